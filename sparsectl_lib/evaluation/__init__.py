@@ -38,6 +38,10 @@ from ._paths import on_safe_path as on_safe_path
 from ._plant import BlackBox as BlackBox
 from ._plant import Plant as Plant
 from ._plant import Symbolic as Symbolic
+from ._rounding import Rounding as Rounding
+from ._rounding import carried_back as carried_back
+from ._rounding import rounding_of as rounding_of
+from ._rounding import state_noise as state_noise
 from ._stages import Guess as Guess
 from ._stages import Model as Model
 from ._stages import Stages as Stages

@@ -1,7 +1,8 @@
 """Is a function affine in the state and the control? A proof, and not a sample of points.
 
-The function is run on numbers whose value is unknown, and which can only be added, and scaled by
-known ones. If it gets to its end, it has done nothing else with them.
+The function is run on numbers whose value is unknown. Added up, or scaled by known numbers, they
+stay affine. A product or a sine of them is curved, and stays so unless it is multiplied by zero.
+They refuse all else. So if the function returns nothing curved, it is affine.
 """
 
 import numbers
@@ -14,25 +15,45 @@ from ..basics import heed
 from ._extended import Extended, Part
 from ._integrator import Discretized
 
+_KNOWN = numbers.Real, np.bool_
+
 
 class _Unknown:
-    """An affine function of the arguments. Which one does not matter."""
+    """A function of the arguments. Which one does not matter, but only if it may be `curved`."""
 
-    def __init__(self, refusals: list[bool]) -> None:
+    def __init__(self, refusals: list[bool], curved: bool = False) -> None:
         self._refusals = refusals  # one counts even if the function catches it
+        self.curved = curved
 
     def _refuse(self, *_: object) -> NoReturn:
         self._refusals.append(True)
         raise TypeError("this is not an affine operation")
 
+    def _bent(self) -> "_Unknown":
+        return _Unknown(self._refusals, curved=True)
+
     def _scaled(self, other: object = 1) -> Any:
-        return self if isinstance(other, numbers.Real | np.bool_) else NotImplemented
+        return self if isinstance(other, _KNOWN) else NotImplemented
 
     def _added(self, other: object) -> Any:
-        return self if isinstance(other, _Unknown) else self._scaled(other)
+        if isinstance(other, _Unknown):
+            return other if other.curved else self
+        return self._scaled(other)
+
+    def _multiplied(self, other: object) -> Any:
+        if isinstance(other, _Unknown):
+            return self._bent()
+        if self.curved and isinstance(other, _KNOWN) and other == 0:
+            return _Unknown(self._refusals)
+        return self._scaled(other)
+
+    def __pow__(self, power: object) -> Any:
+        return self._bent() if isinstance(power, int) and power > 0 else NotImplemented
 
     __add__ = __radd__ = __sub__ = __rsub__ = _added
-    __mul__ = __rmul__ = __truediv__ = __neg__ = __pos__ = _scaled
+    __mul__ = __rmul__ = _multiplied
+    __truediv__ = __neg__ = __pos__ = _scaled
+    __abs__ = sin = cos = tanh = arctan = _bent  # NumPy calls these. Each is finite everywhere
     __bool__ = __float__ = __eq__ = __ne__ = __lt__ = __gt__ = __le__ = __ge__ = _refuse
     __hash__ = _refuse
 
@@ -62,4 +83,7 @@ def _call(fun: Callable[..., Any], time: Any, x: Any, u: Any, *more: Any) -> Any
         return fun.combine(of_part, time if fun.clock is None else fun.clock[time], x, u)
     value = fun(time, x.copy(), u.copy(), *more)
     parts = value if isinstance(value, list | tuple) else [value]
-    return np.concatenate([np.array(part, object).ravel() for part in parts])
+    entries = np.concatenate([np.array(part, object).ravel() for part in parts])
+    if any(isinstance(entry, _Unknown) and entry.curved for entry in entries):
+        raise TypeError("this is not an affine function")
+    return entries

@@ -37,8 +37,12 @@ class Chain:
         """The changes in all the states from adding `defects[j]` to x[j + 1]."""
         z = np.zeros((self.horizon + 1, self.width))
         z[1:, : self.states] = defects
-        dtbsv(self._reach, self.band, z.ravel(), 1, 0, 1, 0, 1, 1)  # lower, unit, in place
-        return z[:, : self.states]
+        return self.forward(z)[:, : self.states]
+
+    def forward(self, moves: Array) -> Array:
+        """Rows (δx[j], δu[j]) with what each move does to the later states added, in place."""
+        dtbsv(self._reach, self.band, moves.ravel(), 1, 0, 1, 0, 1, 1)  # lower, unit, in place
+        return moves
 
     def backward(self, gradients: Array) -> Array:
         """Total derivatives from partial ones, both in rows (∂/∂x[j], ∂/∂u[j]), in place."""

@@ -15,6 +15,7 @@ from ._stages import Guess, Model, Stages
 
 _SOFTNESS = 1e-12, 1e-8  # the least and the most of a limit, so that limits may be dependent
 _LEAST_WORTH = 1e-4  # of what the cost would be after a move as large as the flight
+_RESOLVED = 1e9  # times the rounding of a force: the least unit in which it can be resolved
 LEEWAY = 1e3  # times a row's tolerance: its least span
 
 
@@ -25,15 +26,22 @@ class Face:
     ----------
     sizes, spans : of each unknown, and of each row.
     units : for each unknown, a force that counts as large. For a control it is the price.
+        These are guesses, by which the solver steers. The judge has units of its own.
     reach : how far the controls move the states, beside their sizes. It is tiny on a large orbit.
     """
 
-    def __init__(self, stages: Stages, guess: Guess, multipliers: Array | None) -> None:
+    def __init__(
+        self, stages: Stages, guess: Guess, multipliers: Array | None, controls: Array | None = None
+    ) -> None:
+        """`controls` are sizes for them, in place of those on the flight."""
         self.stages, self.guess, self.model = stages, guess, stages.linearize(guess, multipliers)
         self.worth, n, y = guess.worth or 1.0, stages.n_states, guess.y
         weights = stages.mission.controls.weights.reshape(stages.horizon, -1) * stages.stretch(y)
         slopes = np.nan_to_num(np.abs(self.model.J), posinf=0.0)
-        self.sizes = self._sizes(drive := slopes[:-1, :, :n].max(axis=0), weights.max(axis=0))
+        drive = slopes[:-1, :, :n].max(axis=0)
+        if controls is None:
+            controls = np.abs(stages.control(y)).max(axis=0)
+        self.sizes = self._sizes(drive, weights.max(axis=0), controls)
         if not stages.mission.fuel_alone and guess.worth < self._floor(self.model):
             self.worth = (
                 max(guess.worth, self._floor(stages.linearize(guess, 0 * guess.rows))) or 1.0
@@ -44,10 +52,15 @@ class Face:
         for cone in stages.cones:
             spans[:, cone.row] = self.sizes[cone.length]
         self.spans = np.maximum(np.where(spans > 0, spans, 1.0), LEEWAY * stages.leeway)
-        # A control that is free, or nearly, is measured by what the whole flight costs.
-        self.units = np.maximum(np.abs(stages.price) * stages.stretch(y), self.share / self.sizes)
-        self.units[:-1] = np.maximum(self.units[:-1], weights @ np.abs(stages.controls.T))
-        self.units[0, :n] *= stages.horizon
+        # What has no price is measured by what the whole flight costs.
+        prices = stages.unit_prices(y)
+        self._large = np.maximum(prices, self.share / self.sizes)
+        self._large[0, :n] *= stages.horizon
+        self.units = self._large
+        if multipliers is not None and (cheap := (prices > 0) & (prices < self._large)).any():
+            terms = np.abs(self.model.gradient) + (slopes @ np.abs(multipliers)[:, :, None])[..., 0]
+            least = np.maximum(prices, _RESOLVED * stages.slope_precision * terms)
+            self.units = np.where(cheap, np.fmin(least, self._large), self._large)
 
     def _floor(self, model: Model) -> float:
         """A cost that falls to zero, as a square may, is measured by its curvature."""
@@ -64,9 +77,8 @@ class Face:
         """What an average step is worth."""
         return self.worth / self.stages.horizon
 
-    def _sizes(self, slopes: Array, weights: Array) -> Array:
+    def _sizes(self, slopes: Array, weights: Array, controls: Array) -> Array:
         stages, y, n = self.stages, self.guess.y, self.stages.n_states
-        controls = np.abs(stages.control(y)).max(axis=0)
         idle = np.nan_to_num((controls * weights).max() / weights, posinf=0.0)  # equally dear
         controls = np.where(controls > 0, controls, np.where(idle > 0, idle, controls.max() or 1.0))
         sizes = np.abs(stages.controls) @ controls
@@ -110,7 +122,7 @@ class Face:
             self.model.J[at, :, cone.row] = slope
         return H
 
-    def rays(self, thrust: list[Cone], reaction: Array) -> Array:
+    def rays(self, thrust: list[Cone], reaction: Array, units: Array) -> Array:
         """At each step, the way to switch this thrust on that gains most, in units of force."""
         stages, at, members = self.stages, thrust[0].steps, thrust[0].members
         prices = [reaction[at, cone.length, None] for cone in thrust]
@@ -128,17 +140,17 @@ class Face:
             way = np.where(stiffness > 0, pull / stiffness, pull)
         for cone, scale in zip(thrust, scales, strict=True):
             way[:, cone.length] = np.linalg.norm(scale * way, axis=1)
-        size = (np.abs(way) * self.units[at]).max(axis=1, keepdims=True)
+        size = (np.abs(way) * units[at]).max(axis=1, keepdims=True)
         return way / np.where(size > 0, size, 1.0)  # type: ignore[no-any-return]
 
-    def errors(self, y: Array, reaction: Array) -> Array:
-        """The forces that no bound holds back, in their units. `reaction` is ∇(cost + λ·rows)."""
+    def errors(self, y: Array, reaction: Array, units: Array) -> Array:
+        """The forces that no bound holds back, in these units. `reaction` is ∇(cost + λ·rows)."""
         stages, off = self.stages, self.off(y)
         held = np.where(reaction < 0, y >= stages.upper, y <= stages.lower)
-        errors = np.where(held | off, 0.0, np.abs(reaction) / self.units)
+        errors = np.where(held | off, 0.0, np.abs(reaction) / units)
         for thrust in stages.thrusts:
             at, column = thrust[0].steps, thrust[0].length
-            gain = -np.einsum("jd,jd->j", reaction[at], self.rays(thrust, reaction))
+            gain = -np.einsum("jd,jd->j", reaction[at], self.rays(thrust, reaction, units))
             errors[at, column] += np.maximum(gain, 0.0) * off[at, column]
         return errors
 
@@ -148,7 +160,7 @@ class Face:
         softness = np.clip(stages.leeway / self.spans / stages.horizon, *_SOFTNESS)
         stiffness = binding * self.share / (softness * (self.reach * self.spans) ** 2)
         stiffness[stages.linked] = np.inf
-        diagonal = damping * self.units / self.sizes
+        diagonal = damping * self._large / self.sizes
         diagonal[1:, : stages.n_states] = 0.0
         scales = np.hstack([np.broadcast_to(self.sizes / root, free.shape), root / self.spans])
         return _band.lu(stages, self.model.J, H, stiffness, free, diagonal, scales)

@@ -124,7 +124,7 @@ class Layout:
                 side[:-1, self.n_states :] = np.where(most > 0, side[:-1, self.n_states :], 0.0)
             found = [(np.flatnonzero(most), *norm[1:]) for norm in found]
             found.append((np.flatnonzero(most), self.norm, every, np.ones(weights.shape)))
-        return found
+        return [norm for norm in found if len(norm[0])]
 
     @property
     def cones(self) -> list[Cone]:
@@ -136,6 +136,17 @@ class Layout:
         controls = self.mission.controls
         either = ((controls.lower < 0) & (controls.upper > 0)).reshape(self.horizon, -1)
         return either @ abs(self.controls.T) > 0
+
+    def unit_prices(self, y: Array) -> Array:
+        """The price of a unit of each control or length. One with none has its cheapest member's."""
+        of_controls = self.mission.controls.weights.reshape(self.horizon, -1)
+        weights = np.abs(self.price)
+        weights[:-1] = np.maximum(weights[:-1], of_controls @ np.abs(self.controls.T))
+        for cone in self.cones:
+            at, members = (cone.steps, cone.length), cone.members.any(axis=1)
+            cheapest = weights[cone.steps][:, members].min(axis=1, initial=np.inf)
+            weights[at] = np.where(weights[at] > 0, weights[at], cheapest)
+        return weights * self.stretch(y)
 
     def control(self, y: Array) -> Array:
         return y[:-1, self.n_states :] @ self.controls[self.n_states :]

@@ -81,6 +81,7 @@ class Stages(Layout):
         self._forbidden, self._eye = forbidden, np.eye(len(self.controls))
         self.terms: list[Term] = []
         self.limits: list[Limit] = []
+        self.rate_rows: list[int] = []
         self._linear: list[tuple[slice, int, Array]] = []
         self.offsets = np.zeros((self.horizon + 1, 0))
         self.live, self.inequality = np.zeros((2, self.horizon + 1, 0), dtype=bool)
@@ -208,7 +209,8 @@ class Stages(Layout):
                     spans = np.nan_to_num(most[at[0] - 1 : at[-1], None], posinf=0.0)
                     slope, bound = slope - spans * self._eye[self.duration], 0 * bound
                 name = f"the {kind} rate_bounds on {self.mission.control_name(i)}"
-                self._add_linear(name, self._rows(1).start, at, slope, bound, inequality=True)
+                self.rate_rows.append(self._rows(1).start)
+                self._add_linear(name, self.rate_rows[-1], at, slope, bound, inequality=True)
 
     def _repeat_last_control(self) -> None:
         """The constraints of the last node get the last control, so that is linked to it."""
@@ -252,6 +254,18 @@ class Stages(Layout):
     @property
     def precision(self) -> float:
         return max(term.function.stepper.precision for term in self.terms)
+
+    @property
+    def slope_precision(self) -> float:
+        """Differences keep two thirds of a function's digits."""
+        return self.precision if self.path[0] == "traced" else float(self.precision ** (2 / 3))
+
+    @property
+    def chosen(self) -> Mask:
+        """The unknowns that may move, and that do not follow from the node before."""
+        mask = self.movable.copy()
+        mask[1:, : self.links] &= ~self.live[:-1, : self.links]
+        return mask
 
     @property
     def linked(self) -> Mask:

@@ -14,9 +14,10 @@ from ._causes import without_allowance as without_allowance
 from ._conclusion import Verdict as Verdict
 from ._conclusion import announce as announce
 from ._conclusion import conclude as conclude
-from ._conditions import FLAT as FLAT
 from ._conditions import acceptable as acceptable
 from ._conditions import accuracy as accuracy
+from ._curvature import FLAT as FLAT
+from ._dual import dual_value as dual_value
 from ._grid import coarseness as coarseness
 from ._history import History as History
 from ._history import Progress as Progress

@@ -28,7 +28,9 @@ _STOPS = {
 def verdict(
     stages: Stages, finding: Finding, stop: str, places: list[Place] | None = None
 ) -> Verdict:
-    """`stop` is why the solver ended: "optimal", "closest", "stalled", or one of `_STOPS`."""
+    """`stop` is why the solver ended: "optimal", "closest", "stalled", one of `_STOPS`, or
+    "infeasible" if a linear program has shown that.
+    """
     y, miss = finding.flight.y, finding.flight.rows[-1, stages.target]
     size = largest(miss) if finding.face else np.inf
     x = None if np.isnan(y[1:, stages.x]).all() else y[:, stages.x]  # the step raised an error
@@ -110,6 +112,8 @@ def _of_input(stages: Stages, finding: Finding, stop: str) -> tuple[str, str] | 
     controls, y = stages.mission.controls, finding.flight.y
     if stop == "interrupted":
         return stop, _STOPS[stop]
+    if stop == "infeasible":
+        return stop, "The limits are linear, and no control within the bounds meets them."
     if (controls.lower == controls.upper).all():
         return "bounds", (
             "The bounds fix every control. They are read as (lower, upper), and not as one pair "

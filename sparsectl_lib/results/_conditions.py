@@ -1,19 +1,31 @@
-"""The conditions for a local minimum, at a flight that meets its limits."""
+"""The first-order conditions for a minimum, at a flight that meets its limits.
+
+The force on an unknown is the slope of the Lagrangian in it. No force is measured by how large the
+unknown happens to be, so neither dust nor a huge number can hide one.
+
+| Unknown | Its force is compared with |
+|---|---|
+| A priced control | Its own weight. |
+| Any other | What Newton's step would save, as a share of the cost: Newton's decrement. |
+
+Both allow for rounding in the terms that add up to the force, entry by entry. That is the backward
+error of Oettli and Prager (1964).
+"""
+
+from functools import cached_property
 
 import numpy as np
 
 from ..basics import Array, Mask
-from ..evaluation import Face, Stages, band
-from ._lanczos import least_curved
+from ..evaluation import EPS, Face, Rounding, Stages, carried_back
 from ._result import Certificate
 
 _AIM = 1e-7  # the first-order error at which the solver stops
 _ALLOWANCE = 10.0  # how many times that the judge accepts, so that rounding cannot decide
-_BINDING = 1e-7  # of a row's span
-# Curvatures, as shares of the cost for a move as large as the flight:
-_DOWNHILL = -1e-4  # more may be the noise of differences
-FLAT = 1e-7  # less is a tie
-_STIFF = 1e7  # of a binding row, in the test by Cholesky's method
+_MARGIN = 10.0  # times an estimate of the rounding
+_FLAT = 1e-3  # of the accepted error: the backward error of a force that no curvature explains
+_HIDDEN = 1e-3  # of the cost: the most that the allowance for rounding may hide in the fuel
+_DAMPINGS = 1e-11, 1e-4  # of Newton's step: next to none, and enough for a flat direction
 
 
 def accuracy(stages: Stages) -> float:
@@ -26,33 +38,153 @@ def acceptable(stages: Stages) -> float:
     return _ALLOWANCE * accuracy(stages)
 
 
-class Conditions:
-    """The multipliers of the limits are taken as proposed. The costates follow from them."""
+def first_order(face: Face, proposed: Array, binding: Mask, noise: Rounding) -> "Conditions":
+    """The conditions at the proposed multipliers; or after Newton's step, if that is nearer."""
+    best = first = Conditions(face, proposed, binding, noise)
+    for damping in _DAMPINGS:
+        if best.error <= acceptable(face.stages) or not first.needs_decrement:
+            break
+        if (stepped := first.after_newton_step(damping)) and stepped.error < best.error:
+            best = stepped
+    return best
 
-    def __init__(self, face: Face, proposed: Array) -> None:
-        self.face, self.stages = face, face.stages
-        stages, guess, model = face.stages, face.guess, face.model
-        self.y = stages.snapped(guess.y)
-        self.multipliers = multipliers = np.where(stages.inequality & (proposed < 0), 0, proposed)
-        self.binding = stages.live & (~stages.inequality | (guess.rows > -_BINDING * face.spans))
-        self.H = face.turn(self.y, multipliers, guess.rows.copy(), self.binding)
-        total = stages.chain(model.J).backward(self._reaction())
-        multipliers[:-1, : stages.links] += (
-            total[1:, : stages.links] * stages.live[:-1, : stages.links]
-        )
+
+class Conditions:
+    """A limit keeps its proposed multiplier only where it is `binding`. The costates follow.
+
+    Attributes
+    ----------
+    reaction : the force on each unknown.
+    H : the Hessian of the Lagrangian, with the cost of turning a thrust.
+    weights : the price of each unknown, or zero.
+    """
+
+    def __init__(self, face: Face, proposed: Array, binding: Mask, noise: Rounding) -> None:
+        self.face, self.stages, self.noise = face, face.stages, noise
+        stages, rows = face.stages, face.guess.rows.copy()
+        self.y, self.binding = stages.snapped(face.guess.y), binding.copy()
+        self.weights = stages.unit_prices(self.y)
+        idle = stages.inequality & ~(binding & (proposed > 0))
+        self.multipliers = np.where(idle, 0.0, proposed)
+        face.turn(self.y, self.multipliers, rows, self.binding)  # so that J has the norms
+        self._chain = stages.chain(face.model.J)
+        self._balance()
+        self.H = face.turn(self.y, self.multipliers, rows, self.binding)
         self.reaction = self._reaction()
+        self._move: Array | None = None  # Newton's step, if the multipliers come from one
+        self._earlier_terms: Array | float = 0.0
 
     def _reaction(self) -> Array:
         model = self.face.model
         return model.gradient + self.stages.backward(model.J, self.multipliers)
 
+    def _balance(self) -> None:
+        """Choose the multipliers that leave no force on a later state, nor on a free length."""
+        stages, links = self.stages, self.stages.links
+        total = self._chain.backward(self._reaction())
+        self.multipliers[:-1, :links] += total[1:, :links] * stages.live[:-1, :links]
+        for cone in stages.cones:
+            at = cone.steps, cone.length
+            self.multipliers[cone.steps, cone.row] += total[at] * self.face.free(self.y)[at]
+
+    @cached_property
+    def terms(self) -> Array:
+        """The size of what adds up to each force, here and at the later nodes."""
+        model, multipliers = self.face.model, np.abs(self.multipliers)
+        own = np.abs(model.gradient) + self.weights + _times(np.abs(model.J), multipliers)
+        carried = carried_back(self._chain, np.nan_to_num(own, posinf=0.0))
+        return np.maximum(carried, self._earlier_terms)
+
+    @cached_property
+    def rounding(self) -> Array:
+        """How far rounding moves each force: that of its terms, and that of the flight."""
+        stages = self.stages
+        rounding = stages.slope_precision * self.terms
+        if self.H.any():
+            shifts = _times(np.abs(self.H), self.noise.unknowns) * (stages.precision / EPS)
+            rounding += carried_back(self._chain, shifts)
+        return _MARGIN * np.nan_to_num(rounding, posinf=0.0)
+
+    def errors(self, reaction: Array, units: Array) -> Array:
+        """The forces that no bound holds back, on what may be chosen, in these units."""
+        errors = self.face.errors(self.y, reaction, np.maximum(units, 1e-300))
+        counts = self.stages.chosen & ~self._spent
+        return np.where(counts, np.nan_to_num(errors, nan=np.inf, posinf=np.inf), 0.0)
+
+    @cached_property
+    def room(self) -> Array:
+        """How far each force can move its unknown. A thrust that is off may go any way."""
+        stages, y = self.stages, self.y
+        room = np.where(self.reaction < 0, stages.upper - y, y - stages.lower)
+        return np.where(self.face.off(y), np.inf, room)
+
+    @cached_property
+    def cost_rounding(self) -> float:
+        """That of the Lagrangian."""
+        of_limits = np.vdot(np.abs(self.multipliers) * ~self.stages.linked, self.noise.rows)
+        return float(of_limits + np.vdot(np.abs(self.face.model.gradient), self.noise.unknowns))
+
+    @cached_property
+    def _spent(self) -> Mask:
+        """The unknowns that could save only rounding, as beside a bound that is dust."""
+        return np.abs(self.reaction) * self.room <= _MARGIN * EPS * self.face.guess.worth
+
+    @cached_property
     def error(self) -> float:
-        """The largest force that is left, over its control's price; or what slack limits claim."""
+        """The largest force that is left, as a share of what it is compared with."""
+        return max(self._priced_error, self._unpriced_error)
+
+    @cached_property
+    def _priced_error(self) -> float:
+        accepted, priced = acceptable(self.stages), self.weights > 0
+        error = self.errors(self.reaction, self.weights)[priced].max(initial=0.0)
+        if error <= accepted:
+            return float(error)
+        # Multipliers that are huge and cancel would make any force look like rounding.
+        if not np.vdot(self.rounding * priced, np.abs(self.y)) <= _HIDDEN * self.face.guess.worth:
+            return float(error)
+        units = self.weights + self.rounding / accepted
+        return float(self.errors(self.reaction, units)[priced].max())
+
+    @cached_property
+    def _unpriced_error(self) -> float:
+        unpriced, accepted = self.stages.chosen & (self.weights == 0), acceptable(self.stages)
+        if not unpriced.any():
+            return 0.0
+        reaction, units = self.reaction, self.weights + _FLAT * self.terms
+        decrement = 0.0
+        if self._move is not None:
+            change = _times(self.H, self._move)
+            units = units + _FLAT * carried_back(self._chain, np.abs(change))
+            reaction = reaction + self._chain.backward(change)
+            decrement = self._decrement(self._move)
+        left = self.errors(reaction, units + self.rounding / accepted)[unpriced].max()
+        return max(float(left), decrement)
+
+    def _decrement(self, move: Array) -> float:
+        """The root of what the move would save, over the cost. No term may cancel another."""
+        sizes, noise = np.abs(self.H), _MARGIN**2 * self.noise.unknowns
+        saving = np.vdot(np.abs(move), _times(sizes, np.abs(move)))
+        rounding = np.vdot(noise, _times(sizes, noise)) * (self.stages.precision / EPS) ** 2
+        worth = self.face.guess.worth + rounding / acceptable(self.stages) ** 2
+        return float(np.nan_to_num(np.sqrt(saving / worth), nan=np.inf)) if saving else 0.0
+
+    @property
+    def needs_decrement(self) -> bool:
+        return self._unpriced_error > acceptable(self.stages)
+
+    def after_newton_step(self, damping: float) -> "Conditions | None":
+        """The step is only a witness, which is then tested. So its scaling decides nothing."""
         stages, face = self.stages, self.face
-        errors = face.errors(self.y, self.reaction)
-        errors[1:, : stages.n_states] = 0.0  # the costates have taken these up
-        claimed = np.vdot(self.multipliers * stages.inequality, np.maximum(-face.guess.rows, 0.0))
-        return float(np.nan_to_num(max(errors.max(), claimed / face.worth), nan=np.inf))
+        pushed = (self.errors(self.reaction, self.terms) > 0) & (self.weights == 0)
+        free = face.free(self.y) | (pushed & ~face.off(self.y))
+        held = self.binding & ~(stages.inequality & (self.multipliers == 0))
+        if not (solve := face.solver(self.H, free, held, damping)):
+            return None
+        move, change = solve(-self.reaction, np.zeros(held.shape))
+        other = Conditions(face, self.multipliers + change, self.binding, self.noise)
+        other._move, other._earlier_terms = move, self.terms  # noqa: SLF001
+        return other
 
     def certificate(self) -> Certificate:
         stages, multipliers, stretch = self.stages, self.multipliers, self.stages.stretch(self.y)
@@ -63,57 +195,25 @@ class Conditions:
         threshold = stages.mission.controls.weights.reshape(stages.horizon, -1) * stretch
         if stages.mission.normed:  # burning mass changes the price of a thrust
             threshold = threshold - worth[:-1, stages.norm, None]
+        multiplier, switching = -multipliers[-1, stages.target], worth[:-1, stages.u]
+        return Certificate(multiplier, switching, self.error, threshold, self._prices(), multipliers)
+
+    def _prices(self) -> dict[str, Array]:
+        """What loosening each limit saves, in the units in which the user gave it."""
+        stages = self.stages
         prices = {limit.name: np.zeros(stages.horizon + 1) for limit in stages.limits}
         for name, row, nodes in stages.limits:
-            prices[name][nodes] = multipliers[nodes, row]
+            prices[name][nodes] = self.multipliers[nodes, row]
+            if row in stages.rate_rows:  # which limit the change over the step before
+                prices[name][1:] *= stages.mission.spans * stages.stretch(self.y)
         for i in np.flatnonzero(stages.movable[0, stages.x]).tolist():
             for kind, sign, side in (("lower", 1, stages.lower), ("upper", -1, stages.upper)):
                 if np.isfinite(side[0, i]):
                     name = f"the {kind} start_bounds on {stages.mission.state_name(i)}"
                     prices[name] = np.zeros(stages.horizon + 1)
                     prices[name][0] = max(sign * self.reaction[0, i], 0) * (self.y == side)[0, i]
-        multiplier, switching = -multipliers[-1, stages.target], worth[:-1, stages.u]
-        return Certificate(multiplier, switching, self.error(), threshold, prices, multipliers)
+        return prices
 
-    def curvature(self) -> tuple[float, Array | None]:
-        """The least curvature among the free moves that keep the limits, and a way down, if any.
 
-        A way down may also move unknowns off a bound that holds them with no force.
-        """
-        stages, face, y = self.stages, self.face, self.y
-        free = face.free(y) & (np.minimum(y - stages.lower, stages.upper - y) > 1e-6 * face.sizes)
-        tied = stages.movable & ~free & ~face.off(y)
-        tied &= np.abs(self.reaction) < acceptable(stages) * face.units
-        if self._convex(free | tied):
-            return np.inf, None
-        least, move = self._least_curved(free)
-        curvature, inward = least, np.where(y - stages.lower < stages.upper - y, 1.0, -1.0)
-        while least >= _DOWNHILL and tied.any() and self.H.any():
-            least, move = self._least_curved(free | tied)
-            move *= np.sign(np.vdot(tied * inward, move / face.sizes)) or 1.0
-            if least >= _DOWNHILL or not (outward := tied & (move * inward < 0)).any():
-                break
-            least, tied = 0.0, tied & ~outward
-        return curvature, move if least < _DOWNHILL else None
-
-    def _convex(self, free: Mask) -> bool:
-        """If H + JᵀWJ has a Cholesky factor, H is positive on the moves that keep the rows."""
-        face = self.face
-        stiffness = self.binding * (_STIFF * face.share) / face.spans**2
-        diagonal = np.where(free, -FLAT * face.share / face.sizes**2, band.HELD)
-        return band.cholesky(self.stages, face.model.J, self.H, stiffness)(diagonal) is not None
-
-    def _least_curved(self, free: Mask) -> tuple[float, Array]:
-        face, sizes, shape = self.face, self.face.sizes, free.shape
-        metric = np.broadcast_to(np.diag(face.share / sizes**2), self.H.shape)
-        solve = face.solver(metric, free, self.binding, 0.0)
-        H, zero = self.H * np.outer(sizes, sizes) / face.share, np.zeros(self.binding.shape)
-        found = solve and least_curved(
-            lambda move: (H @ move.reshape(*shape, 1)).ravel(),
-            lambda move: (solve(move.reshape(shape) * face.share / sizes, zero)[0] / sizes).ravel(),
-            free.size,
-        )
-        if not found:
-            return np.inf, np.zeros(shape)
-        values, move = found
-        return float(values[0]), move.reshape(shape) / np.abs(move).max() * sizes
+def _times(blocks: Array, vectors: Array) -> Array:
+    return (blocks @ vectors[:, :, None])[:, :, 0]

@@ -112,9 +112,11 @@ def rounding(evaluator: Evaluator, linear: Linearization, works: Callable[[float
     return round_off(point.size, floor, scale, evaluator.precision, works)
 
 
-def _slope_holds(evaluator: Evaluator, linear: Linearization, multiplier: Array) -> bool:
+def _slope_holds(
+    evaluator: Evaluator, linear: Linearization, multiplier: Array, units: Array
+) -> bool:
     """Does multiplier·P′ agree with a difference along one irregular direction?"""
-    point, units = linear.point, evaluator.controls.yardstick()
+    point = linear.point
     direction = (0.3 + irregular(len(units))) / units
     terms = multiplier.dot(linear.jacobian) * direction
     size = units.dot(np.abs(point.u)) or abs(multiplier.dot(point.miss)) / (largest(terms) or 1.0)
@@ -130,7 +132,9 @@ def _slope_holds(evaluator: Evaluator, linear: Linearization, multiplier: Array)
 
 
 def wrong_jacobian(evaluator: Evaluator, linear: Linearization, multiplier: Array) -> str:
-    if not evaluator.supplied or _slope_holds(evaluator, linear, multiplier):
+    # Weights far apart may be those of a control that is nearly free, or only of other units.
+    measures = evaluator.controls.yardstick(), evaluator.controls.weights
+    if not evaluator.supplied or any(_slope_holds(evaluator, linear, multiplier, m) for m in measures):
         return ""
     return "The Jacobian that you gave disagrees with differences of P: see check_jacobian."
 

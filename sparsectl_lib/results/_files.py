@@ -5,17 +5,24 @@ import io
 import os
 import secrets
 import shutil
+import struct
 import zipfile
+import zlib
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..basics import Array
 
 FORMAT, VERSION = "sparsectl plan", 1
+CHECKSUMS = "file.checksums"  # sparsectl 0.2 passes over an unknown name only if it has a dot
 Place = str | os.PathLike[str]
+Entries = dict[str, NDArray[Any]]
+_LOCAL_HEADER = struct.Struct("<26xHH")  # of a zip's member; it ends with the lengths of two texts
 _FORMULA = tuple("=+-@\t\r")  # a spreadsheet would run a cell that begins with one of these
 
 
@@ -48,36 +55,82 @@ def write_csv(path: Place, names: Sequence[str], rows: Array, blank: int) -> Non
     _write(path, text.getvalue().encode())
 
 
+def checksum(array: NDArray[Any]) -> str:
+    """The CRC-32 of the type, the shape and the values."""
+    heading = f"{array.dtype.str}{array.shape}".encode()
+    return f"{zlib.crc32(array.tobytes(), zlib.crc32(heading)):08x}"
+
+
 def write_plan(path: Place, entries: dict[str, Any]) -> None:
     """An entry that is None is left out."""
+    entries = {"format": FORMAT, "version": VERSION} | entries
     arrays = {name: np.asarray(value) for name, value in entries.items() if value is not None}
     assert not any(array.dtype.hasobject for array in arrays.values())
-    np.savez(content := io.BytesIO(), format=FORMAT, version=VERSION, **arrays)  # type: ignore[arg-type]
+    arrays[CHECKSUMS] = np.array([(name, checksum(array)) for name, array in arrays.items()])
+    np.savez(content := io.BytesIO(), **arrays)  # type: ignore[arg-type]
     _write(path, content.getvalue())
 
 
-def read_plan(path: Place) -> dict[str, Any]:
-    """The entries, with a single number or text as Python's own."""
-    name, entries = os.fspath(path), {}
-    with Path(path).expanduser().open("rb") as file:
-        if file.read(2) != b"PK":
-            raise ValueError(f"{name} is cut short, or not a plan that result.save wrote")
-        try:
-            with zipfile.ZipFile(file) as archive:
-                for member in archive.namelist():
-                    if member.endswith(".npy"):
-                        content = io.BytesIO(archive.read(member))  # which tests its checksum
-                        array = np.lib.format.read_array(content, allow_pickle=False)
-                        entries[member[:-4]] = array.item() if array.ndim == 0 else array
-        except Exception as error:  # a damaged archive may fail in any way
-            raise ValueError(f"{name} is cut short, damaged or not a plan: {error}") from error
-    if not (isinstance(kind := entries.get("format"), str) and kind == FORMAT):
+def _check_directory(archive: zipfile.ZipFile, file: BinaryIO) -> None:
+    """A zip's directory has no checksum, so its members must be seen to fill the file."""
+    for name, count in Counter(archive.namelist()).items():
+        if count > 1:
+            raise ValueError(f"it holds {name} {count} times")
+    starts, ends = [], [0]
+    for member in sorted(archive.infolist(), key=lambda member: member.header_offset):
+        file.seek(member.header_offset)
+        texts = sum(_LOCAL_HEADER.unpack(file.read(_LOCAL_HEADER.size)))
+        starts.append(member.header_offset)
+        ends.append(file.tell() + texts + member.compress_size)
+    for end, start in zip(ends, [*starts, archive.start_dir], strict=True):
+        # Some programs put a few bytes after each member, but too few to hold another.
+        if not 0 <= start - end < _LOCAL_HEADER.size:
+            raise ValueError("its directory does not match its contents")
+
+
+def _members(file: BinaryIO) -> dict[str, bytes]:
+    with zipfile.ZipFile(file) as archive:
+        _check_directory(archive, file)
+        return {name: archive.read(name) for name in archive.namelist()}  # which tests each CRC
+
+
+def _array(member: str, content: bytes) -> NDArray[Any]:
+    array = np.lib.format.read_array(stream := io.BytesIO(content), allow_pickle=False)
+    if stream.read(1):
+        raise ValueError(f"{member} holds more than its shape")
+    return array
+
+
+def _check_version(name: str, entries: Entries) -> None:
+    if "format" not in entries or entries["format"].tolist() != FORMAT:
         raise ValueError(f"{name} is not a plan that result.save wrote")
-    if not isinstance(version := entries.get("version"), int) or version < 1:
+    version = entries["version"].tolist() if "version" in entries else None
+    if type(version) is not int or version < 1:
         raise ValueError(f"{name} is damaged: it has no version")
     if version > VERSION:
         raise ValueError(
             f"{name} has format version {version}, and this sparsectl reads up to {VERSION}. "
             "Upgrade sparsectl to open it"
         )
+
+
+def read_plan(path: Place) -> Entries:
+    """Every entry of a sound archive, in a version of the format that is known."""
+    name = os.fspath(path)
+    with Path(path).expanduser().open("rb") as file:
+        if file.read(2) != b"PK":
+            raise ValueError(f"{name} is cut short, or not a plan that result.save wrote")
+        try:
+            members = _members(file)
+            entries = {
+                member.removesuffix(".npy"): _array(member, content)
+                for member, content in members.items()
+                if member.endswith(".npy")
+            }
+        except Exception as error:  # a damaged archive may fail in any way
+            why = str(error) or type(error).__name__
+            raise ValueError(f"{name} is cut short, damaged or not a plan: {why}") from error
+    _check_version(name, entries)
+    if others := [member for member in members if not member.endswith(".npy")]:
+        raise ValueError(f"{name} is damaged: {others[0]!r} is no part of a plan")
     return entries

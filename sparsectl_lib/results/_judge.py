@@ -5,10 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..basics import Array, finite
-from ..evaluation import Face, FastPathError, Guess, Stages, repeatable
-from ._conditions import Conditions, acceptable
+from ..evaluation import Face, FastPathError, Guess, Rounding, Stages, repeatable, rounding_of
+from ._conditions import Conditions, acceptable, first_order
+from ._curvature import second_order
+from ._dust import without_dust
 from ._result import Certificate
 from ._tolerance import Scale, Tol, of_limits
+
+_BINDING = 10.0  # times its tolerance: a limit with more room than this can have no price
+_ROUNDINGS = 10.0  # by which dust may move a limit
+_NEGLIGIBLE = 1e-3  # of its default tolerance: a breach that dust is not needed to prevent
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,7 @@ class Finding:
     ----------
     face : the model along the flight, if that is finite.
     breaches, scale, tol : for each of the stages' limits, and last for `norm_bounds`.
-    certificate : if every limit is met.
+    conditions, certificate : if every limit is met.
     curvature, way_down : from the second-order test, if the first-order conditions hold.
     optimal : did it pass every test?
     """
@@ -30,6 +36,7 @@ class Finding:
     breaches: Array
     scale: Scale
     tol: Array
+    conditions: Conditions | None = None
     certificate: Certificate | None = None
     curvature: float = np.inf
     way_down: Array | None = None
@@ -47,34 +54,70 @@ class Finding:
 
 
 def judge(stages: Stages, y: Array, multipliers: Array, given: Tol) -> Finding:
-    """Fly the controls of y, measure the limits, and test the conditions for a minimum."""
+    """Fly the controls of y without their dust, and test the limits and the conditions."""
+    finding, noise = _measure(stages, y, multipliers, given)
+    if noise is None or not (finding.breaches <= finding.tol).all():
+        return finding
+    if (swept := without_dust(stages, finding.flight, _allowed(stages, finding, noise))) is not None:
+        clean, clean_noise = _measure(stages, swept, multipliers, given)
+        if clean_noise is not None and (clean.breaches <= clean.tol).all():
+            finding, noise = clean, clean_noise
+    return _test(stages, finding, noise)
+
+
+def _measure(
+    stages: Stages, y: Array, multipliers: Array, given: Tol
+) -> tuple[Finding, Rounding | None]:
+    """The flight, how far it breaks each limit, and its rounding if it is finite."""
     flight, count = stages.fly(y), len(stages.limits) + 1
     if not (finite(flight.rows) and np.isfinite(flight.cost)):
-        scale = Scale(*np.zeros((3, count)))
-        return Finding(flight, multipliers, None, np.full(count, np.inf), scale, scale.tolerance())
+        scale, breaches = Scale(*np.zeros((4, count))), np.full(count, np.inf)
+        return Finding(flight, multipliers, None, breaches, scale, scale.tolerance()), None
+    if stages.mission.fuel_alone and flight.cost == 0:  # no limit can make that dearer
+        multipliers = np.zeros(multipliers.shape)
     paths = [term.function.path for term in stages.terms]
     face, y = Face(stages, flight, multipliers), flight.y
     if paths != [term.function.path for term in stages.terms] and multipliers.any():
         raise FastPathError  # the batches that the solver went by have just proved wrong
-    checks = list(zip(stages.terms, flight.values, face.model.slopes, strict=True))
-    for term, values, slopes in checks:
+    for term, values, slopes in zip(stages.terms, flight.values, face.model.slopes, strict=True):
         term.function.confirm(*term.arguments(y), values, slopes)
-    breaches, scale = of_limits(face)
+    noise = rounding_of(stages, y, face.model.J)
+    breaches, scale = of_limits(face, noise)
     tol = scale.tolerance()
     if given is not None:
         tol[: len(given) if isinstance(given, np.ndarray) else None] = given
-    finding = Finding(flight, multipliers, face, breaches, scale, tol)
-    if not (breaches <= tol).all():
-        return finding
+    return Finding(flight, multipliers, face, breaches, scale, tol), noise
 
-    conditions = Conditions(face, multipliers)
-    finding = replace(finding, certificate=(certificate := conditions.certificate()))
-    if not certificate.error <= acceptable(stages):
+
+def _allowed(stages: Stages, finding: Finding, noise: Rounding) -> Array:
+    """The breach of each row that is no worse than the flight's, but for rounding."""
+    as_now = stages.breaches(finding.flight.rows) + _ROUNDINGS * noise.rows
+    negligible = _NEGLIGIBLE * _by_row(stages, finding.scale.tolerance())
+    return np.minimum(np.maximum(as_now, negligible), _by_row(stages, finding.tol))
+
+
+def _by_row(stages: Stages, of_each_limit: Array) -> Array:
+    rows = np.zeros(stages.live.shape)
+    for (_, row, nodes), value in zip(stages.limits, of_each_limit, strict=False):
+        rows[nodes, row] = value
+    return rows
+
+
+def _test(stages: Stages, finding: Finding, noise: Rounding) -> Finding:
+    """The conditions for a minimum, at a flight that meets its limits."""
+    face, flight = finding.face, finding.flight
+    assert face
+    reach = _BINDING * _by_row(stages, np.maximum(finding.tol, finding.scale.tolerance()))
+    binding = stages.live & (~stages.inequality | (flight.rows >= -reach))
+    conditions = first_order(face, finding.multipliers, binding, noise)
+    finding = replace(finding, conditions=conditions, certificate=conditions.certificate())
+    if not conditions.error <= acceptable(stages):
         return finding
-    curvature, way_down = conditions.curvature() if flight.worth else (np.inf, None)
+    nothing_cheaper = stages.mission.fuel_alone and flight.cost == 0
+    curvature, way_down = (np.inf, None) if nothing_cheaper else second_order(conditions)
     if way_down is None:
-        for term, _, slopes in checks:
-            term.function.confirm_slopes(*term.arguments(y), slopes, *stages.room(term))
+        for term, slopes in zip(stages.terms, face.model.slopes, strict=True):
+            term.function.confirm_slopes(*term.arguments(flight.y), slopes, *stages.room(term))
     return replace(finding, curvature=curvature, way_down=way_down, optimal=way_down is None)
 
 

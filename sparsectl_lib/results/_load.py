@@ -8,17 +8,20 @@ import numpy as np
 from ._files import Place, read_plan
 from ._outline import Outline
 from ._result import HISTORY, Certificate, Iterate, Result, SearchResult, Status
+from ._whole import check_whole
 
 
 def load(path: Place) -> Result:
     """Open a file that `Result.save` wrote. It needs none of the code that made the plan.
 
     The result can be printed, plotted, saved again and passed as `u0`. Its `problem` holds only
-    the bounds and the names, so it cannot be replayed, and its history has no controls.
+    the bounds and the names, so it cannot be replayed, and its history has no controls. A
+    damaged file raises a `ValueError`.
     """
     entries = read_plan(path)
     try:
-        return _result(entries)
+        check_whole(entries)
+        return _result({k: v.item() if v.ndim == 0 else v for k, v in entries.items()})
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         why = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{os.fspath(path)} is damaged: {why}") from error
@@ -46,12 +49,4 @@ def _result(entries: dict[str, Any]) -> Result:
         fields["certificate"] = Certificate(**proof, prices=dict(prices))
     fields |= {"status": Status(fields["status"]), "warnings": tuple(fields["warnings"].tolist())}
     fields |= {"x": fields.get("x"), "problem": Outline(**part("problem.") | names)}
-    result = (SearchResult if "supports" in fields else Result)(**fields, history=history)
-    nodes = {len(array) - 1 for array in (result.t, result.x) if array is not None}
-    if (
-        result.u.dtype != float
-        or result.u.size != result.problem.weights.size
-        or nodes - {len(result.u)}
-    ):
-        raise ValueError("its arrays do not fit each other")
-    return result
+    return (SearchResult if "supports" in fields else Result)(**fields, history=history)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics import Array, checks
-from ..evaluation import EPS, Chain, Face, Linearization, Stages, irregular
+from ..evaluation import EPS, Face, Linearization, Rounding, Stages, state_noise
 from ..problems import Problem
 
 Tol = float | Array | None  # absolute, for all the equations or for each; None follows the scale
@@ -14,28 +14,36 @@ ORDINARY = 1e-9
 _SMALL = 1e-6  # of a manoeuvre or a limit: the most that a default tolerance may be
 _DUST = 4 * EPS  # of the largest number in sight: a smaller one is a zero that was rounded
 _MARGIN = 3.0  # times an estimate of the rounding, which is a random walk
-_WALKS = 4
 
 
 class Scale(NamedTuple):
-    """For each equation or limit: its size at the start and on the flight, and its rounding."""
+    """For each equation or limit: its size at the start and on the flight, and its rounding.
+
+    `noise` is that as the plant magnifies it, and `unmagnified` if the steps' errors only add up.
+    """
 
     asked: Array
     size: Array
     noise: Array
+    unmagnified: Array
 
     def tolerance(self) -> Array:
         """10⁻⁹, or less beside a tiny size, or more where rounding is larger.
 
-        A size that only the solver made tiny, as of a drift out of the plane, tightens nothing.
+        A size that is only rounding tightens nothing. Nor does one that only the solver made tiny,
+        as of a drift out of the plane. What an unstable plant makes of the rounding loosens it to
+        a small share of the size at most.
         """
-        size, noise = (np.nan_to_num(v, posinf=0.0) for v in (self.size, self.noise))
-        real = size[self.asked > _DUST * size.max(initial=0.0)]
+        _, size, noise, unmagnified = np.nan_to_num(np.array(self), posinf=0.0)
+        rounding = _MARGIN * unmagnified
+        size = np.where(size > rounding, size, 0.0)
+        real = size[(self.asked > np.maximum(_DUST * size.max(initial=0.0), rounding)) & (size > 0)]
         least = real.min() if real.size else size.max(initial=0.0) or np.inf
         small = _SMALL * np.maximum(size, least)
+        ceiling = np.maximum(small, rounding)
         with np.errstate(divide="ignore"):
             tight = np.minimum(ORDINARY, 10.0 ** np.floor(np.log10(small)))
-            floor = 10.0 ** np.ceil(np.log10(np.minimum(_MARGIN * noise, small)))
+            floor = 10.0 ** np.ceil(np.log10(np.minimum(_MARGIN * noise, ceiling)))
         return np.maximum(tight, floor)
 
 
@@ -53,34 +61,26 @@ def read_tol(tol: object, problem: Problem) -> Tol:
     return each
 
 
-def state_noise(chain: Chain, x: Array) -> Array:
-    """How far rounding moves each state at each node, as the plant magnifies it."""
-    walks = irregular(_WALKS * x[1:].size).reshape(_WALKS, *x[1:].shape)
-    return np.max([np.abs(chain.carry(EPS * np.abs(x[1:]) * w)) for w in walks], axis=0)  # type: ignore[no-any-return]
-
-
 def scale_of(linear: Linearization) -> Scale:
     """The scale of P = 0: how far the states move, or else how far the controls move P."""
     point, chain = linear.point, linear.chain
     if chain is None or point.x is None:
         size = np.abs(point.miss) + np.nan_to_num(np.abs(linear.jacobian)) @ np.abs(point.u)
-        return Scale(np.abs(point.miss - linear.jacobian @ point.u), size, EPS * size)
+        return Scale(np.abs(point.miss - linear.jacobian @ point.u), size, EPS * size, EPS * size)
     x, slopes = point.x, np.abs(chain.terminal)
     asked = np.abs(point.miss + chain.terminal @ (x[0] - x[-1]))
     noise = state_noise(chain, x)[-1] + EPS * np.abs(x[-1])
-    return Scale(asked, np.abs(point.miss) + slopes @ np.ptp(x, axis=0), slopes @ noise)
+    size = np.abs(point.miss) + slopes @ np.ptp(x, axis=0)
+    return Scale(asked, size, slopes @ noise, slopes @ (EPS * np.abs(x).sum(axis=0)))
 
 
-def of_limits(face: Face) -> tuple[Array, Scale]:
+def of_limits(face: Face, noise: Rounding) -> tuple[Array, Scale]:
     """The breach and the scale of each limit on a flight, and last those of `norm_bounds`."""
-    stages, (y, _, _, rows, _), links = face.stages, face.guess, face.stages.links
-    slopes = np.nan_to_num(np.abs(face.model.J), posinf=0.0)
-    noise, moved = EPS * np.abs(y), np.abs(y)
-    terms = np.roll((moved[:, None] @ slopes)[:, 0, :links] * stages.linked[:, :links], 1, axis=0)
-    noise[:, :links] += state_noise(stages.chain(face.model.J), terms)
+    stages, y, rows = face.stages, face.guess.y, face.guess.rows
+    slopes, moved = np.nan_to_num(np.abs(face.model.J), posinf=0.0), np.abs(y)
     moved[-1, stages.x] = np.ptp(y[:, stages.x], axis=0)
-    sizes, noises = np.abs(rows) + (moved[:, None] @ slopes)[:, 0], (noise[:, None] @ slopes)[:, 0]
-    everywhere = np.array([stages.breaches(rows), sizes, noises])
+    sizes = np.abs(rows) + (moved[:, None] @ slopes)[:, 0]
+    everywhere = np.array([stages.breaches(rows), sizes, noise.rows, noise.unmagnified_rows])
     found = [everywhere[:, nodes, row].max(axis=1) for _, row, nodes in stages.limits]
     asked = [sizes[nodes[0], row] for _, row, nodes in stages.limits]
     if (terminal := stages.mission.plant.terminal).linear:
@@ -90,8 +90,9 @@ def of_limits(face: Face) -> tuple[Array, Scale]:
         np.maximum(stages.lower - y, y - stages.upper)[:, column],
         y[:, column].max(initial=0),
     )
-    breach, size, rounding = np.transpose([*found, [beyond.max(initial=0.0), norm, EPS * norm]])
-    return breach, Scale(np.append(asked, norm), size, rounding)
+    of_norm = [beyond.max(initial=0.0), norm, EPS * norm, EPS * norm]
+    breach, *measures = np.transpose([*found, of_norm])
+    return breach, Scale(np.append(asked, norm), *measures)
 
 
 def leeway(stages: Stages, given: Tol) -> Array:
@@ -100,7 +101,8 @@ def leeway(stages: Stages, given: Tol) -> Array:
     if given is not None or not terminal.linear:
         return np.zeros(terminal.size) + (0.0 if given is None else given)
     asked = np.abs(terminal.value(stages.mission.plant.x0))
-    return Scale(asked, asked, 0 * asked).tolerance() * asked.any()
+    rounding = EPS * np.abs(terminal.goal)
+    return Scale(asked, asked, rounding, rounding).tolerance() * asked.any()
 
 
 def tolerance(given: Tol, linear: Linearization) -> Array:

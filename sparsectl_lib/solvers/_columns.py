@@ -1,5 +1,6 @@
-"""`minimize_l1` for a P that has no steps, by column generation.
+"""`minimize_l1` for a P that has no steps, by the paper's step and then by column generation.
 
+The steps settle if the minimum is a vertex. For the judge, and for the barrier if they do not,
 P is posed as the one step of a control problem, whose Hessian is dense. So only a working set of
 its unknowns may move. It begins as the support of the paper's step, and grows by those outside it
 whose switching function says that they would save fuel.
@@ -11,12 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..basics import Array, Indices, Mask, finite
+from ..basics import Array, Indices, Interruptible, Mask, finite
 from ..evaluation import (
     Controls,
     Linearization,
     Mission,
     Plant,
+    Point,
     Stages,
     Terminal,
     WholeEvaluator,
@@ -25,6 +27,7 @@ from ..evaluation import (
 )
 from ..results import Finding, History, Verdict, acceptable, diagnosis, verdict
 from .barrier import Solver
+from .linear import Step, equation_steps
 from .paper import RankError, least_step
 
 _FEW = 24  # unknowns: no more than this all move from the start
@@ -40,13 +43,25 @@ def solve(
     kinds: list[str],
     warm: bool,
     max_iter: int,
+    first_start: bool,
 ) -> tuple[Stages, Finding, Verdict]:
     controls, width = evaluator.controls, group or 1
     point = evaluator.evaluate(u)
     history.reach(u, point.size, float(controls.weights @ np.abs(u)))
     rest = evaluator.evaluate(controls.clip(0.0)).miss if u.any() else point.miss
     first = np.nan_to_num(rest if finite(rest) else point.miss, posinf=0.0, neginf=0.0)
-    working, failures = _first_set(evaluator, evaluator.linearize(point), width), 0
+    settled, interrupted = None, False
+    if first_start and width == 1:
+        settled, taken, interrupted = _take_steps(evaluator, point, history, max_iter)
+        max_iter = 0 if interrupted else max_iter - taken
+    multipliers, failures = None, 0
+    if settled:
+        u, multipliers, warm = settled.point.u, settled.multipliers, True
+        kinds = kinds if kinds[0] == "rollout" else ["rollout", *kinds]
+    if settled and u.any():
+        working = (u != 0) | (controls.n <= _FEW)
+    else:
+        working = _first_set(evaluator, evaluator.linearize(point), width)
     while True:
         columns = np.flatnonzero(working.repeat(width))
         stages, step = one_step(evaluator, u, columns, first, group)
@@ -56,7 +71,9 @@ def solve(
 
         y = stages.rollout(stages.unknowns(first, u[None, columns], 1.0))
         run = solver(stages, max_iter=max_iter, report=report)
-        finding, stop = run.solve(y, kinds, warm=warm)
+        known = _multipliers(stages, multipliers)
+        finding, stop = run.solve(y, kinds, warm=warm, multipliers=known, stepped=True)
+        stop, multipliers = "interrupted" if interrupted else stop, None
         u, max_iter = step.embed(stages.control(finding.flight.y)), run.left
         linear = evaluator.linearize(evaluator.evaluate(u))
         multiplier = finding.certificate.multiplier if finding.certificate else -linear.point.miss
@@ -73,6 +90,32 @@ def solve(
     if stop != "interrupted":
         evaluator.check_repeatable(linear.point)
     return stages, *_whole_verdict(evaluator, stages, finding, stop, linear, gains.max(), width)
+
+
+def _take_steps(
+    evaluator: WholeEvaluator, point: Point, history: History, max_iter: int
+) -> tuple[Step | None, int, bool]:
+    """Where the paper's steps settle, if they do; how many were taken; and if Ctrl-C came."""
+    last, taken = Step(point), 0
+    with Interruptible() as block:
+        for step in equation_steps(evaluator, point):
+            if step.multipliers is None and taken == max_iter:
+                break
+            last, u = step, step.point.u
+            if step.multipliers is None:
+                taken += 1
+                history.reach(u, step.point.size, float(evaluator.controls.weights @ np.abs(u)))
+    ended = last.multipliers is not None or block.interrupted or taken == max_iter
+    return last if ended else None, taken, block.interrupted
+
+
+def _multipliers(stages: Stages, of_target: Array | None) -> Array | None:
+    """Those of the one step, whose costate is the target's multiplier."""
+    if of_target is None:
+        return None
+    multipliers = np.zeros(stages.live.shape)
+    multipliers[:, stages.target] = of_target
+    return multipliers
 
 
 def _first_set(evaluator: WholeEvaluator, linear: Linearization, width: int) -> Mask:

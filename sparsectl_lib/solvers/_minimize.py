@@ -33,6 +33,7 @@ from ..results import (
 from . import _patterns as patterns
 from ._parallel import check_executor, map_chunks
 from ._request import Origin, Request
+from ._start import is_worse
 
 _TIME_LIMIT = 30.0
 _STARTS_PER_CHUNK = 2
@@ -181,7 +182,7 @@ class Task:
     def solve(self, origin: Origin) -> Result:
         smooth = partial(self._smooth, origin)
         if self.fewest or patterns.rules_of(self.request.problem).names:
-            best = patterns.solve(self.request, smooth, self.seconds, fewest=self.fewest)
+            best = patterns.solve(self.request, origin, smooth, self.seconds, fewest=self.fewest)
         else:
             best = smooth(self.request)
         return replace(best, warnings=best.warnings + _between_nodes(best))
@@ -194,10 +195,12 @@ class Task:
             and not {"running_cost", "final_cost"} & {*extras(best.problem)}
         )
         if self.starts > 1 and best.status != "interrupted" and not free:
-            best = self._further_starts(request, best)
+            best = self._further_starts(request, best, given=origin.u is not None)
         return best
 
-    def _further_starts(self, request: Request, best: Result) -> Result:
+    def _further_starts(self, request: Request, best: Result, *, given: bool) -> Result:
+        """If the first start was `given`, no certificate makes up for costing more than it."""
+        first = best if given and best.certificate else None
         numbers, histories = range(1, self.starts), [best.history]
         request = replace(request, progress=False) if self.executor else request
         size = 1 if len(numbers) <= _FEW_STARTS else _STARTS_PER_CHUNK
@@ -206,7 +209,8 @@ class Task:
             parts = map_chunks(self.executor, request.solve_further, chunks, request.reproduces)
             for result in chain.from_iterable(parts):
                 histories.append(result.history)
-                best = result if _better(result, best) else best
+                if _better(result, best) and not (first and is_worse(result, first)):
+                    best = result
                 if result.status == "interrupted":
                     raise KeyboardInterrupt
         best = replace(best, problem=request.problem, history=History.join(histories, best.history))

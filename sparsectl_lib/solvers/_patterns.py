@@ -19,12 +19,13 @@ from ..problems import (
     edges_of,
     evaluator_for,
     mission_of,
+    start_of,
     whole_only,
 )
 from ..results import History, Result, runs
 from ._columns import one_step
 from ._request import Origin, Request
-from .onoff import Clock, Highs, Search, report
+from .onoff import Clock, Search, report
 from .paper import Lockstep, all_supports
 
 _ITERATIONS = 200  # for one pattern
@@ -39,7 +40,12 @@ def rules_of(problem: Problem) -> Rules:
 
 
 def solve(
-    request: Request, smooth: Callable[[Request], Result], seconds: float, *, fewest: bool
+    request: Request,
+    origin: Origin,
+    smooth: Callable[[Request], Result],
+    seconds: float,
+    *,
+    fewest: bool,
 ) -> Result:
     """`smooth` solves a request that has no rules."""
     problem, rules, progress = request.problem, rules_of(request.problem), request.progress
@@ -51,22 +57,21 @@ def solve(
         )
     clock = Clock(seconds, None if callable(progress) else progress)
     request = replace(request, progress=progress if callable(progress) else False)
-    with Highs() as highs:
-        bare = amended(problem, problem.lower, problem.upper, rules=Rules())
-        free = smooth(replace(request, problem=bare))
-        if not free.certificate or free.status == "interrupted":
-            message = f"{free.message} This is so even without the on-off rules."
-            plain = not rules.names or free.status == "interrupted"
-            return replace(free, problem=problem, message=free.message if plain else message)
-        stages = _stages(request, free)
-        search = Search(
-            stages, rules, free, partial(_finish, request, stages), highs, clock, fewest
-        )
-        with Interruptible() as block:
-            search.run(partial(_try_supports, request))
-            result = report(search, interrupted=False)
-        if block.interrupted:
-            result = report(search, interrupted=True)
+    bare = amended(problem, problem.lower, problem.upper, rules=Rules())
+    free = smooth(replace(request, problem=bare, bounding=True))
+    if not free.certificate or free.status == "interrupted":
+        message = f"{free.message} This is so even without the on-off rules."
+        plain = not rules.names or free.status == "interrupted"
+        return replace(free, problem=problem, message=free.message if plain else message)
+    stages = _stages(request, free)
+    search = Search(stages, rules, free, partial(_finish, request, stages), clock, fewest)
+    with Interruptible() as block:
+        if origin.u is not None:
+            search.try_start(_start(problem, stages, origin))
+        search.run(partial(_try_supports, request))
+        result = report(search, interrupted=False)
+    if block.interrupted:
+        result = report(search, interrupted=True)
     if clock.shown:
         print(file=sys.stderr)
     history = History.join([tried.history for tried in search.tried], result.history)
@@ -87,6 +92,13 @@ def _stages(request: Request, free: Result) -> Stages:
         sides = np.zeros(problem.horizon), np.full(problem.horizon, np.inf)
         mission = replace(mission, norm_bounds=sides)
     return Stages(mission, request.width, forbidden)
+
+
+def _start(problem: Problem, stages: Stages, origin: Origin) -> Array:
+    """The flight under the user's u0."""
+    u, mission = start_of(problem, origin.u).reshape(stages.horizon, -1), stages.mission
+    x0 = mission.plant.x0 if origin.x is None else origin.x[0]
+    return stages.rollout(stages.snapped(stages.unknowns(x0, u, origin.stretch or mission.typical)))
 
 
 def _finish(request: Request, stages: Stages, on: Mask, y: Array) -> Result:

@@ -11,6 +11,7 @@ from ..problems import ControlProblem, mission_of, remainder, whole_only, with_d
 from ..results import Result, announce
 from ._minimize import Task
 from ._request import Origin
+from ._start import is_worse
 
 _OPTIONS = ["group", "starts", "seed", "tol", "executor", "max_iter", "fast", "progress", "method"]
 _OPTIONS += ["time_limit"]
@@ -97,7 +98,9 @@ class Planner:
             result = self._traces.run(lambda: task.solve(origin))
             flown = result.success or (result.certificate and result.status == "infeasible")
             if origin.u is not None and not flown and result.status != "interrupted":
-                result = self._traces.run(lambda: task.solve(Origin()))
+                cold = self._traces.run(lambda: task.solve(Origin()))
+                if not (result.status == "feasible" and is_worse(cold, result)):
+                    result = cold
         self.last = result if result.success else self.last
         if result.certificate:
             self._plan, self._first, self._before = result, step, before

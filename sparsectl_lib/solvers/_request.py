@@ -26,6 +26,7 @@ from ..results import (
     Verdict,
     check_memory,
     conclude,
+    dual_value,
     judge,
     swallowed,
     tolerance_of,
@@ -33,10 +34,12 @@ from ..results import (
     without_allowance,
 )
 from . import _columns
-from .barrier import Solver
+from ._start import no_worse_than_start
+from .barrier import NEAR, Solver
 
 _KINDS = ["leant", "rollout", "blend", "bow", "push", "push"]  # tried in turn
 _FURTHER = ["push", "bow", "push", "line"]  # one for each further start
+_CLOSE = 1e-6  # a first duality gap that keeps a descent in the valley of its start
 
 
 class Origin(NamedTuple):
@@ -78,9 +81,22 @@ class Request:
     method: str
     restarts: bool = True
     lenient: bool = False  # may a limit that x0 breaks be broken a little longer?
+    bounding: bool = False  # is a lower bound worth a call of the user's functions at each step?
+    gap: float = NEAR  # the first duality gap from a start that was given
 
     def solve(self, origin: Origin, number: int = 0) -> Result:
         """`number` counts the starts."""
+        result = self._safely(origin, number)
+        if origin.u is None:
+            return result
+        again = replace(self, restarts=False, progress=False)
+        judged = replace(again, max_iter=0)
+        close = replace(again, gap=_CLOSE, max_iter=max(self.max_iter - result.nit, 0))
+        return no_worse_than_start(
+            result, partial(Request._safely, judged, origin), partial(Request._safely, close, origin)
+        )
+
+    def _safely(self, origin: Origin, number: int = 0) -> Result:
         return on_safe_path(partial(self._solve, origin, number), fast=self.fast)
 
     def _solve(self, origin: Origin, number: int, forbidden: str) -> Result:
@@ -95,18 +111,26 @@ class Request:
         if whole_only(problem):
             evaluator = evaluator_for(problem, forbidden)
             assert isinstance(evaluator, WholeEvaluator)
-            solver = partial(Solver, tol=self.tol, rng=rng)
-            options = self.width, kinds, origin.u is not None, self.max_iter
+            solver = partial(Solver, tol=self.tol, rng=rng, gap=self.gap)
+            options = self.width, kinds, origin.u is not None, self.max_iter, not number and self.gap == NEAR
             stages, finding, said = _columns.solve(evaluator, u, solver, history, *options)
         else:
             stages = self.stages(forbidden)
             y = self._unknowns(stages, origin._replace(u=u))
-            guess = stages.evaluate(y if origin.x is not None else (y := stages.rollout(y)))
+            flight = stages.rollout(y)
+            guess = stages.evaluate(y if origin.u is None and origin.x is not None else flight)
+            y = flight if origin.x is None else y
             history.reach(u, stages.breaches(guess.rows).max(), guess.cost)
-            run = Solver(stages, self.tol, self.max_iter, history.reach, rng)
+            run = Solver(stages, self.tol, self.max_iter, history.reach, rng, self.gap)
             soft = _broken_by_start(stages, y) if self.lenient and not number else None
-            given: Any = {"warm": origin.u is not None, "multipliers": origin.multipliers}
-            finding, stop = run.solve(y, kinds, soft=soft, **given)
+            finding, stop = run.solve(
+                y,
+                kinds,
+                warm=origin.u is not None,
+                multipliers=origin.multipliers,
+                soft=soft,
+                explain=self.restarts,
+            )
             if stop != "interrupted":
                 check_memory(stages, finding.flight)
             said = verdict(stages, finding, stop)
@@ -147,10 +171,17 @@ class Request:
             method=self.method,
             stretch=stages.stretch(flight.y),
             violation=float(finding.breaches[count:].max()),
-            lower_bound=cost if said.status == "converged" and _convex(stages) else None,
+            lower_bound=self._lower_bound(stages, finding) if said.status == "converged" else None,
             tol=tolerance_of(stages, finding),
             warnings=swallowed(self.tol, finding.breaches, finding.scale) if idle else (),
         )
+
+    def _lower_bound(self, stages: Stages, finding: Finding) -> float | None:
+        """If the problem is proved convex, which a trace shows at no cost."""
+        provable = (self.bounding or stages.path[0] == "traced") and not whole_only(self.problem)
+        if provable and finding.conditions and not stages.relaxed and stages.affine():
+            return dual_value(finding.conditions)
+        return None
 
     def solve_further(self, numbers: range) -> list[Result]:
         """The work of an executor. The problem may not pickle, and the caller has it."""
@@ -197,8 +228,3 @@ def _broken_by_start(stages: Stages, y: Array) -> Mask:
         if "state_bounds" in name or name.startswith("constraints"):
             soft[nodes, row] = (over & stages.inequality[:2])[int("state_bounds" in name), row]
     return soft
-
-
-def _convex(stages: Stages) -> bool:
-    """Does a trace show it? Any other proof would call the user's functions at every step."""
-    return stages.path[0] == "traced" and not stages.relaxed and stages.affine()

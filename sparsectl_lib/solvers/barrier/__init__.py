@@ -5,4 +5,5 @@
 
 from ._options import OPTIONS as OPTIONS
 from ._options import Options as Options
+from ._solve import NEAR as NEAR
 from ._solve import Solver as Solver

@@ -48,7 +48,7 @@ def crossover(stages: Stages, y: Array, multipliers: Array) -> Generator[Positio
         if not finite((guess := stages.evaluate(y)).rows):
             return False
         model = QuadraticModel(face := Face(stages, guess, multipliers), multipliers)
-        errors = face.errors(y, model.reaction)
+        errors = face.errors(y, model.reaction, face.units)
         aim = accuracy(stages) * (8 if setbacks or k >= 4 else 1)
         drift = errors[1:, :n].sum()  # of the costates. Once it stops shrinking, it is rounding
         errors[1:, :n] = drift * (not 1e-3 > drift > last_drift / 2)
@@ -139,7 +139,7 @@ class QuadraticModel:
         for thrust in stages.thrusts:
             at, share = (thrust[0].steps, thrust[0].length), np.ones((len(y), 1))
             for _ in range(3):  # the margin is concave along the step, so this is Newton's method
-                ray = face.rays(thrust, self.reaction + share * force)
+                ray = face.rays(thrust, self.reaction + share * force, face.units)
                 margin, rate = (
                     np.einsum("jd,jd->j", ray, v[at[0]]) for v in (self.reaction, force)
                 )
@@ -167,7 +167,7 @@ class QuadraticModel:
             ended = ended[stages.lower[ended, lengths[-1]] == 0]
             y[ended[:, None], [*members, *lengths]] = 0.0
             if (lit := thrusts[at, lengths[0]]).any():
-                ray = face.rays(thrust, reaction)[lit]
+                ray = face.rays(thrust, reaction, face.units)[lit]
                 y[at[lit]] += np.nan_to_num(
                     _SPARK * ray / np.abs(ray / face.sizes).max(axis=1)[:, None]
                 )

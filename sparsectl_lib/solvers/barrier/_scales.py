@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...basics import Array, Mask
-from ...evaluation import LEEWAY, Guess, Model, Stages
+from ...evaluation import LEEWAY, Guess, Model, Stages, rounding_of
 
 _LOOSE = 30.0  # a bound this many times what a control needs says nothing of its size
 _FAINT = 1e-3  # a state that moves this much less than it is driven is at rest by chance
 _MANOEUVRE = 10.0  # times the miss: the most that a state's size can be, as on a large orbit
 _OVERSHOOT = 100.0  # times its size: no control moves a state so far in one step
+_ROUNDINGS = 30.0  # a move within this many is no move
+_DUST = 1e-9  # of what the other sizes would make it: a smaller size is a zero that was rounded
 _LIMIT = 10.0  # the weight of a limit, beside that of the dynamics
 _FIRM = 100.0  # times more for a state's bounds, which often keep a model where it is defined
 
@@ -38,11 +40,20 @@ def choose_sizes(stages: Stages, guess: Guess, model: Model, miss: Array) -> Arr
 
     known = np.maximum(np.abs(y[:-1]), stages.lower[:-1]).max(axis=0)
     known[:n] = np.maximum(np.ptp(y[:, :n], axis=0), defects(stages, guess))
+    rounding = rounding_of(stages, y, model.J)
+    noise = _ROUNDINGS * rounding.unmagnified_unknowns.max(axis=0)
     known[stages.x] = np.maximum(known[stages.x], np.abs(miss))
+    known[:n] *= known[:n] > noise[:n]
     known[:n] = np.maximum(known[:n], np.abs(y * stages.movable)[0, :n])  # a free start
+    if not stages.mission.fuel_alone:
+        pulled = _pulled(stages, guess)
+        known[:n] = np.where(known[:n] < _FAINT * pulled, pulled, known[:n])
+    known = _without_dust(stages, drive, known)
+    miss = miss * (np.abs(miss) > noise[stages.x]) * (known[stages.x] > 0)
     if miss.any():
         known[:n] *= min(1.0, _MANOEUVRE * np.nanmax(np.abs(miss) / known[stages.x]))
     breaches = stages.breaches(guess.rows) * ~stages.linked * (known @ slopes == 0)
+    breaches *= breaches > _ROUNDINGS * rounding.unmagnified_rows
     mending = np.where(slopes > 0, breaches[:, None] / slopes, 0.0).max(axis=(0, 2))
     known = np.where(known > 0, known, mending)
     if stages.duration is not None:
@@ -69,6 +80,26 @@ def choose_sizes(stages: Stages, guess: Guess, model: Model, miss: Array) -> Arr
         room = upper.max(axis=0) - np.minimum(lower.min(axis=0), y[0, stages.x])
         sizes[stages.x] = np.minimum(sizes[stages.x], np.where(room > 0, room, np.inf))
     return _tried(stages, guess, slopes, np.where(sizes > 0, sizes, 1.0), tight)
+
+
+def _pulled(stages: Stages, guess: Guess) -> Array:
+    """How far each state is from where a curved cost would have it, as from a set point.
+
+    That is Newton's step, but no more than would change the cost by twice its own size.
+    """
+    model, n = stages.linearize(guess, np.zeros(guess.rows.shape)), stages.n_states
+    slopes, bends = np.abs(model.gradient).sum(axis=0)[:n], np.einsum("jii->i", model.H)[:n]
+    distances = np.minimum(slopes / bends, 2 * guess.worth / slopes)
+    return np.nan_to_num(np.where(bends > 0, distances, 0.0), posinf=0.0)
+
+
+def _without_dust(stages: Stages, drive: Array, known: Array) -> Array:
+    """Forget each size that is nothing beside what the others imply, as sin π is beside 1."""
+    suspects = (known > 0) & (known < _DUST * known.max())
+    if not suspects.any():
+        return known
+    implied = _propagate(stages, drive, known * ~suspects)
+    return np.where(suspects & (known < _DUST * implied), 0.0, known)
 
 
 def _tried(stages: Stages, guess: Guess, slopes: Array, sizes: Array, tight: Mask) -> Array:

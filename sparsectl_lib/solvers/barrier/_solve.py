@@ -6,20 +6,22 @@ from itertools import islice
 import numpy as np
 
 from ...basics import Array, Interruptible, Mask, finite
-from ...evaluation import Face, Stages
+from ...evaluation import EPS, Face, Guess, Stages
 from ...results import FLAT, Finding, Tol, judge, leeway
+from ..linear import Vertex, has_few_limits, highs, is_linear, path_step, tie_step
 from ._crossover import Position, crossover, estimate_multipliers, trim
 from ._descent import descend
 from ._elastic import Elastic
 from ._options import OPTIONS
 from ._starts import Start, start
-from ._ties import is_vertex, tilted
 
 _TRIMS = 3  # Newton steps that make the user's own flight follow the plan
-_NEAR = 1e-2  # the first duality gap, from a point that should not be left behind
+_VERTICES = 3  # linear programs for a linear plant: one to solve it, and two to refine that
+NEAR = 1e-2  # the first duality gap, from a point that should not be left behind
 _TURN = 120  # iterations of one descent, while other starts are waiting
 _REAL, _MARGIN = 1e-7, 1.01  # of the first squared breach: less is none; and the room beyond it
 _FAR = 3.0  # times another breach: one that is so large is no closest approach
+_ROUNDINGS = 30.0
 _ENDLESS = 1e20  # times the first cost
 
 
@@ -28,7 +30,10 @@ class _Stop(Exception):
 
 
 class Solver:
-    """`report(u, breach, cost)` hears of each iterate. `best` is the best that has been judged."""
+    """`report(u, breach, cost)` hears of each iterate. `best` is the best that has been judged.
+
+    `gap` is the first duality gap from a warm start.
+    """
 
     def __init__(
         self,
@@ -37,8 +42,10 @@ class Solver:
         max_iter: int,
         report: Callable[[Array, float, float], None],
         rng: np.random.Generator,
+        gap: float = NEAR,
     ) -> None:
         self.stages, self.tol, self.left, self.report, self.rng = stages, tol, max_iter, report, rng
+        self.gap = gap
         self.best: Finding | None = None
         self.allowance = np.zeros(stages.live.shape)
         stages.leeway[-1, stages.target] = leeway(stages, tol)
@@ -51,22 +58,32 @@ class Solver:
         warm: bool = False,
         multipliers: Array | None = None,
         soft: Mask | None = None,
+        stepped: bool = False,
+        explain: bool = True,
     ) -> tuple[Finding, str]:
         """The best finding, and why the search ended. A `warm` y may be close to an answer.
 
         The `soft` rows are loosened as far as they must be, and `allowance` then says how far.
+        If the caller has `stepped`, the paper's step is not tried again. Unless it is to `explain`
+        a failure, a linear program that has no solution ends the solve.
         """
         stages, stop = self.stages, "stalled"
         self.latest = Position.at(stages, stages.evaluate(y), np.zeros(stages.live.shape))
         self.floor = -_ENDLESS * (np.nan_to_num(abs(self.latest.cost)) + 1)
         with Interruptible() as block:
             try:
-                self.try_rest(y)
-                if warm:
+                rest = self.try_rest(y)
+                linear = not stepped and is_linear(stages, rest)
+                slow = not has_few_limits(stages)  # then a few pivots are the quicker way
+                if warm and (not linear or (slow and multipliers is not None)):
                     self.try_crossover(y, multipliers)
                 if soft is not None and soft.any():
                     self.loosen(y, soft)
-                self.try_starts(y, kinds, warm)
+                if linear:
+                    self.try_steps(stages.evaluate(rest.y, rest.values), explain)
+                ends = self.try_starts(y, kinds, warm)
+                if explain or not linear:
+                    self.try_approaches(y, ends)
             except _Stop as reason:
                 stop = reason.args[0]
         stop = "interrupted" if block.interrupted else stop
@@ -77,16 +94,33 @@ class Solver:
         assert self.best
         return self.best, stop
 
-    def try_rest(self, y: Array) -> None:
-        """If coasting meets the limits and only fuel costs, nothing is cheaper."""
+    def try_rest(self, y: Array) -> Guess:
+        """The flight with no control. If it meets the limits and only fuel costs, it is best."""
         stages = self.stages
-        if stages.only_fuel:
-            rest = stages.unknowns(y[0, stages.x], 0 * stages.control(y), stages.stretch(y))
-            guess = stages.evaluate(stages.rollout(rest))
-            given = 0.0 if self.tol is None else np.max(self.tol)
-            near = stages.breaches(guess.rows).max() <= 1e-9 * (1 + np.abs(guess.y).max()) + given
-            if near and (finding := judge(stages, guess.y, 0 * guess.rows, self.tol)).optimal:
+        rest = stages.unknowns(y[0, stages.x], 0 * stages.control(y), stages.stretch(y))
+        guess = stages.evaluate(stages.rollout(rest))
+        given = 0.0 if self.tol is None else np.max(self.tol)
+        near = stages.breaches(guess.rows).max() <= 1e-9 * (1 + np.abs(guess.y).max()) + given
+        if near and stages.mission.fuel_alone:
+            finding = judge(stages, guess.y, 0 * guess.rows, self.tol)
+            if finding.optimal:
                 self.best = finding
+                raise _Stop("optimal")
+        return guess
+
+    def try_steps(self, guess: Guess, explain: bool) -> None:
+        """The paper's step, for a linear plant."""
+        stages, basis = self.stages, None
+        for count in range(_VERTICES):
+            vertex = path_step(stages, guess, basis)
+            if vertex is highs.Outcome.INFEASIBLE and not (count or explain):
+                raise _Stop("infeasible")
+            if not isinstance(vertex, Vertex):
+                return
+            guess, basis = stages.evaluate(stages.rollout(vertex.values)), vertex.basis
+            position = Position.at(stages, guess, vertex.multipliers)._replace(settled=True)
+            self.follow(iter([position]))
+            if self.flown(position._replace(y=vertex.values)).optimal:
                 raise _Stop("optimal")
 
     def try_crossover(self, y: Array, multipliers: Array | None) -> None:
@@ -108,8 +142,8 @@ class Solver:
             self.allowance, self.best = _MARGIN * breaches * real, None
             stages.offsets -= self.allowance
 
-    def try_starts(self, y: Array, kinds: list[str], warm: bool) -> None:
-        """Descend from each kind of path until one succeeds. Then look for the closest approach.
+    def try_starts(self, y: Array, kinds: list[str], warm: bool) -> list[Start]:
+        """Descend from each kind of path until one succeeds. Returns their ends, the nearest first.
 
         A long descent waits while the next two have their turn.
         """
@@ -122,7 +156,7 @@ class Solver:
             if isinstance(turn := queue.pop(0), str):
                 if self.left < reserve or not (first := start(self.stages, turn, y, self.rng)):
                     continue
-                first = first._replace(gap=_NEAR) if warm and not ends else first
+                first = first._replace(gap=self.gap) if warm and not ends else first
                 turn = first, descend(self.stages, first)
             left = self.left
             if not (end := self.follow(islice(turn[1], _TURN))):
@@ -132,10 +166,14 @@ class Solver:
                 queue.insert(2, turn)
             if (finding := self.finish(end)) and finding.met:
                 if np.isclose(costs, finding.flight.cost, 1e-2, 0).any():  # as it does on a kink
-                    return
+                    break
                 costs.append(finding.flight.cost)
+        return [end for _, end in sorted(ends, key=lambda end: end[0])]
+
+    def try_approaches(self, y: Array, ends: list[Start]) -> None:
+        """If no descent met the limits, look for the closest approach."""
         if ends and not (self.best and self.best.met):
-            self.approach(min(ends, key=lambda end: end[0])[1])
+            self.approach(ends[0])
         if ends and not (self.best and self.best.met):  # an unstable plant flies elsewhere
             self.approach(start(self.stages, "rollout", y, self.rng))
 
@@ -149,7 +187,7 @@ class Solver:
         rows = self.stages.evaluate(end.y).rows
         closest = self.judge(end._replace(multipliers=end.multipliers + elastic.pulls(rows)))
         if elastic.mended(rows):
-            again = first._replace(y=end.y, gap=_NEAR, penalty=1e5)
+            again = first._replace(y=end.y, gap=NEAR, penalty=1e5)
             self.finish(self.follow(descend(self.stages, again)))
             if self.best and _FAR * self.best.rank[2] < closest.rank[2]:
                 raise _Stop("stalled")
@@ -158,10 +196,8 @@ class Solver:
             self.best = closest
             raise _Stop("closest")
 
-    def follow(
-        self, iterates: Iterator[Position], stages: Stages | None = None, *, counted: bool = True
-    ) -> Position | None:
-        """Report the iterates, and return the last. They may be those of other `stages`."""
+    def follow(self, iterates: Iterator[Position], *, counted: bool = True) -> Position | None:
+        """Report the iterates, and return the last."""
         position = None
         for k, position in enumerate(iterates):
             if position.settled and not (k or counted):  # the start was an answer already
@@ -169,8 +205,8 @@ class Solver:
             if self.left <= 0:
                 raise _Stop("max_iter")
             self.left -= 1
-            self.latest = self.latest if stages else position
-            self.report((stages or self.stages).control(position.y), position.breach, position.cost)
+            self.latest = position
+            self.report(self.stages.control(position.y), position.breach, position.cost)
             if position.cost < self.floor:
                 raise _Stop("unbounded")
         return position
@@ -182,19 +218,24 @@ class Solver:
         return finding
 
     def finish(self, position: Position | None) -> Finding | None:
-        """Judge the end of a descent. A settled one ends the solve, unless there is a way down."""
+        """Judge the end of a descent. Only the judge's word ends the solve."""
         if not position or not (position.settled or position.close):
             return None
         finding = self.flown(position)
         if finding.way_down is not None:
             return self.go_down(finding)
-        if finding.optimal and finding.curvature < FLAT and not is_vertex(finding):
+        if finding.optimal and finding.curvature < FLAT and not _is_vertex(finding):
             self.break_tie(finding)
         elif finding.met and not (finding.optimal or position.settled):  # a valley, nearly flat
             finding = self.break_tie(finding)
-        if finding.optimal or position.settled:
+        if finding.optimal or (position.settled and not finding.met and self.rounded(finding)):
             raise _Stop("optimal")
         return finding
+
+    def rounded(self, finding: Finding) -> bool:
+        """Is the breach only rounding? Then no other start would do better."""
+        floors = _ROUNDINGS * finding.scale.noise * self.stages.precision / EPS
+        return bool((finding.breaches <= np.maximum(finding.tol, floors)).all())
 
     def flown(self, position: Position) -> Finding:
         """Judge a point, and trim it while its flight strays, as an unstable plant's does."""
@@ -219,25 +260,29 @@ class Solver:
         return (cheaper and self.finish(end)) or saddle
 
     def break_tie(self, tied: Finding) -> Finding:
-        """Solve again with tilted prices, and keep that vertex if it is truly as good."""
+        """Take the paper's step among what is free, and keep that vertex if it is truly as good."""
+        assert tied.face
         stages, flight = self.stages, tied.flight
-        other = stages.of(tilted(stages, flight.y, flight.worth))
-        other.leeway[-1, other.target] = stages.leeway[-1, stages.target]
-        for _, row, _ in other.limits:
-            other.offsets[:, row] -= self.allowance[:, row]
-        y = _carried(flight.y, stages, other)
-        sizes = Face(other, other.evaluate(y), None).sizes
-        end = self.follow(descend(other, Start(y, sizes, _NEAR, 1e3)), other)
-        if end and end.settled:
-            y = _carried(end.y, other, stages)
-            known = tied.multipliers if tied.optimal else estimate_multipliers(stages, y)
-            end = self.follow(crossover(stages, y, known), counted=False)
-            if end and end.settled and (vertex := self.flown(end)).optimal:
-                dearer = tied.optimal and vertex.flight.cost > flight.cost + 1e-7 * flight.worth
-                self.best = tied = tied if dearer else vertex
+        y = stages.snapped(flight.y)
+        vertex = tie_step(stages, flight._replace(y=y), tied.face.free(y))
+        if not isinstance(vertex, Vertex):
+            return tied
+        y = vertex.values
+        y = stages.snapped(stages.unknowns(y[:, stages.x], stages.control(y), stages.stretch(y)))
+        known = tied.multipliers if tied.optimal else estimate_multipliers(stages, y)
+        end = self.follow(crossover(stages, y, known), counted=False)
+        if end and end.settled and (found := self.flown(end)).optimal:
+            dearer = tied.optimal and found.flight.cost > flight.cost + 1e-7 * flight.worth
+            self.best = tied = tied if dearer else found
         return tied
 
 
-def _carried(y: Array, source: Stages, stages: Stages) -> Array:
-    """The same flight, in the unknowns of other stages."""
-    return stages.snapped(stages.unknowns(y[:, source.x], source.control(y), source.stretch(y)))
+def _is_vertex(finding: Finding) -> bool:
+    """Are no more magnitudes free than there are priced limits to fix them?"""
+    assert finding.face
+    face, stages = finding.face, finding.face.stages
+    free = face.free(stages.snapped(finding.flight.y)) & (finding.flight.y != 0)
+    for cone in stages.cones:
+        free[:, cone.members.any(axis=1) if stages.group else cone.length] = False
+    priced = np.abs(finding.multipliers) * face.spans > 1e-9 * face.share
+    return bool(free[:-1, stages.n_states :].sum() <= (stages.live & ~stages.linked & priced).sum())

@@ -4,7 +4,6 @@ The smooth solver knows nothing of this folder: it gets each pattern as bounds. 
 users.
 """
 
-from ._highs import Highs as Highs
+from ._clock import Clock as Clock
 from ._report import report as report
-from ._search import Clock as Clock
 from ._search import Search as Search

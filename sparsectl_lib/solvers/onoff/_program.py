@@ -7,7 +7,6 @@
 | lit | At least 1 where a burn starts, shaped likewise. |
 | cost | That of each node, if it is curved. |
 | excess | How far the states leave their trust region. |
-| one | A constant, so that the objective is the whole cost. |
 """
 
 from itertools import combinations
@@ -17,26 +16,40 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ...basics import Array, Mask
-from ...evaluation import Face, Rules, Stages
+from ...basics import Array, Indices, Mask
+from ...evaluation import Face, Rules, Stages, rounding_of
 from ...problems import ROUNDING, edges_of
+from ..linear import highs
 
 _EXCESS = 10.0  # the price of leaving the trust region by a state's whole size
 _PUSHES = -8, -3, -1, 0, 1, 3, 8  # times a control's size: where a cost gets its first tangents
 _DENSE = 100  # rows that may become dense
+_SMALLEST, _LARGEST = 1e-9, 1e3  # entries of the matrix that HiGHS is given
+_IDLE = 1e-4  # of a typical kick: a control that stays smaller says nothing of its size
 _WATCHED = 10  # nodes at which the trust region holds
 
 
 class Program:
-    """`caps` bound each thrust, (horizon, thrusts). The cost is measured in units of `worth`."""
+    """`caps` bound each thrust, (horizon, thrusts). The cost is measured in units of `worth`.
+
+    `offset` is what the "cost" objective leaves out of the cost, in those units.
+    """
 
     def __init__(
-        self, stages: Stages, y: Array, rules: Rules, caps: Array, worth: float, group: bool
+        self,
+        stages: Stages,
+        y: Array,
+        rules: Rules,
+        caps: Array,
+        typical: Array,
+        worth: float,
+        group: bool,
     ) -> None:
         self.group = group
         self._dynamics: Any = None
         self._blocked: Any = None
-        self.stages, self.face = stages, Face(stages, stages.evaluate(y), None)
+        controls = _control_sizes(stages.control(y), rules, caps, typical)
+        self.stages, self.face = stages, Face(stages, stages.evaluate(y), None, controls)
         self.origin = y * (np.arange(y.shape[1]) < stages.n_states)
         self.sizes = sizes = np.broadcast_to(self.face.sizes, y.shape).ravel()
         self.shape = (*caps.shape, 1 if group else 2)
@@ -47,18 +60,18 @@ class Program:
             "lit": count,
             "cost": len(y),
             "excess": 1,
-            "one": 1,
         }
         self.worth = worth
-        self._rows: list[tuple[Any, Array, Array]] = []
+        self._entries: list[tuple[Indices, Indices, Array]] = []  # rows, columns and values
+        self._low, self._high = np.zeros((2, 0))
         sides = ((side - self.origin).ravel() / sizes for side in (stages.lower, stages.upper))
-        self.lower = self._vector(y=next(sides), one=1)
-        self.upper = self._vector(y=next(sides), on=1, lit=1, excess=np.inf, one=1)
+        self.lower = self._vector(y=next(sides))
+        self.upper = self._vector(y=next(sides), on=1, lit=1, excess=np.inf)
         self.on, self.lit = (np.flatnonzero(self._vector(**{k: 1})) for k in ("on", "lit"))
         gradient = np.nan_to_num(self.face.model.gradient, posinf=0.0, neginf=0.0)
-        constant = self.face.guess.cost - np.vdot(gradient, y - self.origin)
+        self.offset = (self.face.guess.cost - np.vdot(gradient, y - self.origin)) / worth
         self.objectives = {
-            "cost": self._vector(y=gradient.ravel() * sizes, one=constant) / worth,
+            "cost": self._vector(y=gradient.ravel() * sizes) / worth,
             "max_kicks": self._vector(on=1),
             "max_burns": self._vector(lit=1),
         }
@@ -74,8 +87,14 @@ class Program:
     def _add(self, low: Any = -np.inf, high: Any = np.inf, **blocks: Any) -> None:
         """Rows low ≤ Σ block·variables ≤ high."""
         count = next(iter(blocks.values())).shape[0]
-        parts = [sparse.csr_array(blocks.get(k, (count, n))) for k, n in self._widths.items()]
-        self._rows.append((sparse.hstack(parts), np.zeros(count) + low, np.zeros(count) + high))
+        first = 0
+        for name, width in self._widths.items():
+            if name in blocks:
+                block = sparse.coo_array(blocks[name])
+                self._entries.append((block.row + len(self._low), block.col + first, block.data))
+            first += width
+        self._low = np.append(self._low, np.zeros(count) + low)
+        self._high = np.append(self._high, np.zeros(count) + high)
 
     def _add_stages(self) -> None:
         stages, face, (nodes, d) = self.stages, self.face, self.origin.shape
@@ -85,8 +104,10 @@ class Program:
         scales = 1 / face.spans.ravel()
         right = (matrix @ (face.guess.y - self.origin).ravel() - face.guess.rows.ravel()) * scales
         matrix = sparse.csr_array(sparse.diags(scales) @ matrix @ sparse.diags(self.sizes))
-        low = np.where(stages.inequality.ravel(), -np.inf, right)
-        self._add(low[live], right[live], y=matrix[live])
+        give = (rounding_of(stages, face.guess.y, J).rows * ~stages.linked).ravel() * scales
+        give *= give > _SMALLEST  # HiGHS's own tolerance covers less
+        low = np.where(stages.inequality.ravel(), -np.inf, right - give)
+        self._add(low[live], (right + give)[live], y=matrix[live])
         if stages.cones:  # each norm is at least its projection on some directions
             axes = np.eye(stages.controls.shape[1])
             pairs = [a + sign * b for a, b in combinations(axes, 2) for sign in (1, -1)]
@@ -124,6 +145,7 @@ class Program:
                 high=-base[below], y=planes, cost=-sparse.eye_array(len(y), format="csr")[below]
             )
         self.objectives["cost"] = chosen = self._vector(cost=1)
+        self.offset = 0.0
         self.lower[chosen > 0], self.upper[chosen > 0] = -np.inf, np.inf
 
     def _add_switches(self, caps: Array, rules: Rules) -> None:
@@ -139,6 +161,8 @@ class Program:
         room = np.where(ways > 0, stages.upper.take(at), -stages.lower.take(at))
         most = np.clip(room, 0, caps[..., None])
         least = 0.0 if rules.min_thrust is None else rules.min_thrust[:, : caps.shape[1], None]
+        self.upper[at[ways > 0]] = np.minimum(self.upper[at], most / self.sizes[at])[ways > 0]
+        self.lower[at[ways < 0]] = np.maximum(self.lower[at], -most / self.sizes[at])[ways < 0]
         self.upper[self.on] = ((room > 0) & (most >= least)).ravel()
         used, entries = np.unique(at), (at.ravel(), np.arange(at.size))
         select = sparse.eye_array(self.sizes.size, format="csr")[used]
@@ -172,8 +196,8 @@ class Program:
             self._add(high=1, lit=ended, on=active - ended @ self.rise)
 
     def demand(self, objective: str, most: float) -> None:
-        row = sparse.csr_array(self.objectives[objective][None])
-        self._rows.append((row, np.array([-np.inf]), np.array([most])))
+        parts = np.split(self.objectives[objective][None], np.cumsum([*self._widths.values()]), 1)
+        self._add(high=most, **dict(zip(self._widths, parts, strict=False)))
 
     def trust(self, radius: float) -> None:
         """Keep the states within this share of their sizes from the flight, or pay for it."""
@@ -196,7 +220,7 @@ class Program:
         """Keep the controls constant over blocks of steps, and ask the limits at their ends."""
         stages, (nodes, d), count = self.stages, self.origin.shape, len(self.on) // self.shape[0]
         of_y, of_on = np.arange(nodes).repeat(d), np.arange(nodes - 1).repeat(count)
-        steps = self._vector(y=of_y, on=of_on, lit=of_on, cost=nodes, excess=nodes, one=nodes)
+        steps = self._vector(y=of_y, on=of_on, lit=of_on, cost=nodes, excess=nodes)
         late = (steps % stride * (steps < nodes - 1)).astype(int)  # within its block
         controls = np.tile(np.arange(d) >= stages.n_states, nodes)
         leaders = np.arange(len(steps)) - late * self._vector(y=d * controls, on=count).astype(int)
@@ -208,10 +232,11 @@ class Program:
         row = np.where(on.ravel(), 0.0 if subsets else -1.0, 1.0)
         self._add(1 + row.clip(None, 0).sum(), on=row[None])
 
-    def arguments(self, objective: str) -> dict[str, Any]:
-        """Those of `milp`."""
-        matrices, lows, highs = zip(*self._rows, strict=True)
-        matrix, sides = sparse.vstack(matrices, "csr"), np.array([*map(np.hstack, (lows, highs))])
+    def arguments(self, objective: str) -> highs.Program:
+        """The program as HiGHS takes it."""
+        of_row, of_column, values = map(np.concatenate, zip(*self._entries, strict=True))
+        sides, offset = np.array([self._low, self._high]), 0.0
+        matrix = sparse.csr_array((values, (of_row, of_column)), (len(self._low), len(self.lower)))
         c = self.objectives[objective] + self._vector(excess=_EXCESS)
         stages, lower, upper = self.stages, self.lower.copy(), self.upper.copy()
         links, kept = np.flatnonzero(stages.linked[stages.live]), np.ones(len(sides[0]), bool)
@@ -237,17 +262,12 @@ class Program:
             pulls = sparse.eye_array(rows.shape[0], format="csc")[:, needy] @ pulls
             rows, shifts = rows - pulls @ dynamics, pulls @ right
             matrix, sides = rows[:-1], sides - shifts[:-1]
-            c = rows[[-1]].toarray()[0] + self._vector(one=shifts[-1])
+            c, offset = rows[[-1]].toarray()[0], shifts[-1]
             lower[states] = upper[states] = 0.0
         else:
             matrix, sides = sparse.vstack([rows[:-1], dynamics]), np.hstack([sides, [right, right]])
-        kinds = self._vector(on=1)
-        return {
-            "c": c,
-            "integrality": kinds,
-            "bounds": (lower, upper),
-            "constraints": (matrix, *sides),
-        }
+        matrix, low, high = _pruned(sparse.csr_array(matrix), sides, lower, upper)
+        return highs.Program(c, lower, upper, matrix, low, high, offset, self._vector(on=1) > 0)
 
     def read(self, x: Array) -> tuple[Mask, Array]:
         """The pattern and the unknowns."""
@@ -257,6 +277,32 @@ class Program:
             x[states] += factor.solve(right - matrix @ x)
         y = self.origin + (x[: self.sizes.size] * self.sizes).reshape(self.origin.shape)
         return x[self.on].reshape(self.shape) > 0.5, y
+
+
+def _control_sizes(u: Array, rules: Rules, caps: Array, typical: Array) -> Array:
+    """What the flight uses or the rules ask for; or else a typical kick, within its cap."""
+    sizes = np.abs(u).max(axis=0)
+    if rules.min_thrust is not None:
+        sizes = np.maximum(sizes, rules.min_thrust.max(axis=0))
+    usual = np.minimum(typical, caps).max(axis=0)
+    return np.where(sizes > _IDLE * usual, sizes, usual)
+
+
+def _pruned(matrix: Any, sides: Array, lower: Array, upper: Array) -> tuple[Any, Array, Array]:
+    """Rows without the entries that HiGHS would refuse or drop in silence.
+
+    A row gives way by all that its dropped entries could add up to, so that no plan is lost.
+    """
+    row, sizes = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr)), np.abs(matrix.data)
+    reach = np.maximum(np.abs(lower), np.abs(upper))[matrix.indices]
+    sizes, largest = sizes * (reach > 0), np.zeros(matrix.shape[0])
+    np.maximum.at(largest, row, sizes)
+    scales = np.maximum(1.0, largest / _LARGEST)
+    dropped = (sizes < _SMALLEST * scales[row]) & (reach < np.inf)
+    give = np.bincount(row[dropped], (sizes * reach)[dropped], len(scales))
+    matrix.data = np.where(dropped, 0.0, matrix.data / scales[row])
+    matrix.eliminate_zeros()
+    return matrix, (sides[0] - give) / scales, (sides[1] + give) / scales
 
 
 def _blocks(blocks: Array) -> Any:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...results import Result, Status
+from ..linear import highs
 from ._search import PROVED, Search
 
 _PROBE = 2.0  # seconds for each question about a rule
@@ -26,8 +27,8 @@ def report(search: Search, *, interrupted: bool) -> Result:
     objective = "max_kicks" if search.fewest else "cost"
     bound = None
     if search.linear and np.isfinite(search.bounds[objective]):
-        bound = search.value(objective) if search.closed(objective) else search.bounds[objective]
-        bound = math.ceil(bound - PROVED) if search.fewest else bound
+        bound = min(search.bounds[objective], search.value(objective))
+        bound = math.ceil(bound - PROVED) if search.fewest else float(bound)
     late = " The time limit ended the search." * (
         search.clock.left <= 0 and not all(map(search.closed, ["cost", objective]))
     )
@@ -54,26 +55,18 @@ def _known(search: Search, bound: float | None) -> str:
         proof = (
             f"No plan has fewer than {bound:.0f} kicks, and this has {search.kicks(search.best)}"
         )
-        proof += ". None with as few is cheaper" * search.closed("cost")
-    return f"{kept} {proof}.{_capped(search, None if search.fewest else search.best.cost)}"
+        if search.closed("cost"):
+            proof += ". None with as few is cheaper"
+    return f"{kept} {proof}.{_capped(search, np.inf if search.fewest else search.best.cost)}"
 
 
-def _capped(search: Search, cost: float | None) -> str:
-    """The caps that the proof rests on. One that alone would burn more than `cost` is harmless."""
-    stages, controls, caps = search.stages, search.stages.mission.controls, search.caps
-    most = np.maximum(-controls.lower, controls.upper).reshape(controls.shape)
-    most = np.linalg.norm(most, axis=1, keepdims=True) if search.free.group else most
-    matter = (
-        most if stages.norm is None else np.fmin(most, stages.upper[:-1, stages.norm, None])
-    ) > caps
-    if cost is not None and stages.only_fuel:
-        prices = controls.weights.reshape(controls.shape)
-        matter &= caps * (prices.min(axis=1, keepdims=True) if search.free.group else prices) < cost
-    if not matter.any():
+def _capped(search: Search, cost: float) -> str:
+    """The cap that the proof rests on. One that alone would burn more than `cost` is harmless."""
+    if (cap := search.caps.assumed(cost)) is None:
         return ""
     return (
-        f" The proof rests on a cap that the solver chose: it covers kicks up to "
-        f"{caps[matter].min():.3g} in size. Give bounds to choose another."
+        f" The proof rests on a cap that the solver chose: it covers kicks up to {cap:.3g} in "
+        "size. Give bounds to choose another."
     )
 
 
@@ -91,7 +84,7 @@ def _failure(search: Search, interrupted: bool) -> tuple[Status, str]:
     if search.bounds["cost"] == np.inf or search.bounds["max_kicks"] == np.inf:
         return (
             Status.INFEASIBLE,
-            f"No plan can keep {names}.{_capped(search, None)} {cures}".strip(),
+            f"No plan can keep {names}.{_capped(search, np.inf)} {cures}".strip(),
         )
     local = "The finding is local, and one may exist."
     return Status.NO_SOLUTION, f"No plan that keeps {names} was found. {local} {cures}".strip()
@@ -103,7 +96,7 @@ def _cure(search: Search, name: str) -> str:
     if (name == "min_thrust" and set(rules.names) - {"max_kicks"}) or search.clock.left <= 0:
         return ""  # the other rules need it
     counted = name.startswith("max")
-    program = search.program(search.free, rules, search.caps)
+    program = search.program(search.free, rules, search.caps.of())
     answer = search.ask(
         program, name if counted else "cost", min(_PROBE, search.clock.left), counted
     )
@@ -115,6 +108,6 @@ def _cure(search: Search, name: str) -> str:
     needed = round(float(answer.x @ program.objectives[name]))
     if needed <= getattr(search.rules, name):
         return ""
-    return (
-        f"{name}={needed} would do{', and no less' * (answer.finished and search.linear)}{hedge}."
-    )
+    if answer.outcome is highs.Outcome.OPTIMAL and search.linear:
+        return f"{name}={needed} would do, and no less."
+    return f"{name}={needed} would do{hedge}."

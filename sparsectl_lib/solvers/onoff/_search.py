@@ -6,7 +6,6 @@ local model, with a trust region on the states.
 """
 
 import math
-import sys
 import time
 from collections.abc import Callable
 from functools import partial
@@ -18,41 +17,26 @@ from ...basics import Array, Mask
 from ...evaluation import Rules, Stages
 from ...problems import edges_of
 from ...results import Result, broken_rules, thrusts
-from ._highs import Answer, Highs
+from ..linear import highs
+from ._caps import Caps
+from ._clock import Clock
 from ._program import Program
 
-CAP = 100.0  # times the fuel with no rules: the most that one kick may burn
-PROVED = 1e-5  # a gap that counts as closed
+PROVED = 1e-5  # of the plan's own cost: a gap that counts as closed
 _GAPS = {True: PROVED / 2, False: 2e-3}  # that HiGHS aims for, with a proof in reach or not
+_DOUBT = 1e-6  # of its objective: by how much HiGHS's tolerances may overstate a bound
+_TOLERANCE = 1e-8  # of HiGHS. Times a cap, it is the kick that a thrust which is off may leak
 _FIRST = 2.0  # seconds for a first run of HiGHS, so that Ctrl-C has something to return
 _COUNTING = 0.7  # of the time: what may go on the fewest kicks, before their fuel
 _LONGER = 4  # times as long, for each later one
-_NARROW_CAP = 3.0  # in place of CAP, which makes a program hard, until there is a plan
 _RADIUS = 0.3  # of each state's size: the first trust region
 _PATIENCE = 4  # rounds with no gain, where there is no proof to be had
+_SMALL = 100  # thrusts × steps: up to this, a linear plant needs no narrow program first
 _BLOCKS, _LARGE = 50, 150  # a horizon above the second is first cut into this many blocks
-_QUIET = 3.0  # seconds before a search shows its progress unasked
+_DUST = 1e-9  # of the largest: a smaller entry of a start is taken as off
+_OVERRUN = 1.0  # seconds past its limit, after which HiGHS is cancelled
+_OUT_OF_TIME = highs.Outcome.OUT_OF_TIME
 _DECISIVE = "converged", "infeasible", "bounds", "rank_deficient"
-
-
-class Clock:
-    """The time that is left, and when progress is next due on stderr."""
-
-    def __init__(self, seconds: float, progress: bool | None) -> None:
-        self.started, self.shown = time.monotonic(), False
-        self.deadline = self.started + seconds
-        self._due = self.started + {None: _QUIET, True: 0.0, False: np.inf}[progress]
-
-    @property
-    def left(self) -> float:
-        return self.deadline - time.monotonic()
-
-    def show(self, found: str) -> None:
-        """One line, rewritten as the search goes."""
-        if (now := time.monotonic()) >= self._due:
-            line = f"\rChoosing the burns, {now - self.started:.0f} s: {found}"
-            print(line.ljust(70), end="", file=sys.stderr, flush=True)
-            self._due, self.shown = now + 1.0, True
 
 
 class Search:
@@ -62,6 +46,7 @@ class Search:
     ----------
     best : the best result that keeps the rules, if any; and `tried` holds all of them.
     bounds : proved, on the "cost" and on "max_kicks". That on the cost is for `rules`.
+    worth : the size of the best plan's cost, by which a gap is measured.
     """
 
     def __init__(
@@ -70,38 +55,57 @@ class Search:
         rules: Rules,
         free: Result,
         finish: Callable[[Mask, Array], Result],
-        highs: Highs,
         clock: Clock,
         fewest: bool,
     ) -> None:
         self.stages, self.rules, self.free, self.fewest = stages, rules, free, fewest
-        self.finish, self.highs, self.clock = finish, highs, clock
+        self.finish, self.clock = finish, clock
         self.linear, self.tried = stages.affine(), [free]
         self.best: Result | None = None
         self.bounds = {"cost": -np.inf, "max_kicks": 0.0}
-        self.worth = stages.evaluate(self.unknowns(free)).worth or 1.0
-        u, stretch = self.control(free), stages.stretch(self.unknowns(free))
-        prices = stages.mission.controls.weights.reshape(u.shape) * stretch
-        prices = prices.min(axis=1, keepdims=True) if free.group else prices
-        self._burning = self.worth / prices  # the kick that alone would burn as much as `free`
-        self._least = 0.0 if rules.min_thrust is None else rules.min_thrust[:, : prices.shape[1]]
-        typical = np.abs(u).sum() or 1.0  # for a control that is free, or nearly
-        typical = np.where(self._burning < CAP * typical, self._burning, typical)
-        self.caps = CAP * np.maximum(typical, self._least / 10)
+        self.caps = Caps(stages, self.unknowns(free), rules, free.group)
+        kicks = self.caps.prices * self.caps.typical
+        self.worth = self._worth(free) or (kicks[kicks > 0].min() if kicks.any() else 1.0)
+        self._start: Result | None = None  # the user's, if it keeps the rules
         self._excluded: list[tuple[Mask, bool]] = []
         self._points: list[Array] = []
         self._ways: list[Array] = []
         self._seen: set[bytes] = set()
         self._sound = self.linear  # has nothing been excluded without proof?
-        if self.linear and free.success and not stages.relaxed:
-            self.bounds["cost"] = free.cost
-            if stages.only_fuel and free.cost:  # each kick burns only so much
-                box = stages.mission.controls
-                most = (box.weights * np.maximum(-box.lower, box.upper)).reshape(u.shape)
-                self.bounds["max_kicks"] = max(
-                    1, free.cost / np.abs(thrusts(most, free.group)).max()
-                )
+        if stages.mission.fuel_alone:
+            self.bounds["cost"] = 0.0
+        if self.linear and free.lower_bound is not None:
+            self.bounds["cost"] = free.lower_bound
+        if stages.mission.fuel_alone and self.bounds["cost"] > 0:  # each kick burns only so much
+            box = stages.mission.controls
+            most = np.nan_to_num(box.weights * np.maximum(-box.lower, box.upper), posinf=np.inf)
+            most = thrusts(most.reshape(box.shape), free.group).max()
+            self.bounds["max_kicks"] = max(1, self.bounds["cost"] / most)
         self.consider(free)
+
+    def _worth(self, result: Result) -> float:
+        """The size of its cost, without any constant that no control changes."""
+        stages, y = self.stages, self.unknowns(result)
+        if stages.mission.fuel_alone or not self.linear:
+            return float(stages.evaluate(y).worth)
+        model = stages.linearize(stages.evaluate(y))
+        slopes = stages.chain(model.J).backward(model.gradient - stages.price)
+        parts = (np.abs(slopes) + np.abs(stages.price)) * np.abs(y)
+        varying = parts[:-1, stages.n_states :].sum()
+        return float(np.clip(abs(result.cost), varying / 100, varying))
+
+    def try_start(self, y: Array) -> None:
+        """If the user's start keeps the rules, its pattern is solved whatever the time left."""
+        stages, group, u = self.stages, self.free.group, self.stages.control(y)
+        edges = edges_of(stages.mission, stages.stretch(y))
+        swept = np.where(np.abs(u) > _DUST * np.abs(u).max(axis=0), u, 0.0)
+        levels = thrusts(swept, group)
+        lifted = np.sign(levels) * np.maximum(np.abs(levels), self.caps.least)
+        kept = np.where(np.abs(levels) >= self.caps.least / 2, lifted, 0.0)
+        if not broken_rules(self.rules, kept, edges, group):
+            result, _ = self.attempt(self._signs(kept), y)
+            self._start = result if self._keeps_rules(result) else None
+            self.consider(result)
 
     def run(self, try_supports: Callable[["Search", int], None]) -> None:
         """The fewest kicks first, if they are the aim, and then the least cost."""
@@ -125,8 +129,10 @@ class Search:
         return int(np.count_nonzero(thrusts(self.control(result), result.group)))
 
     def pattern(self, result: Result) -> Mask:
-        levels = thrusts(self.control(result), result.group)
-        return np.stack([levels > 0] + [levels < 0] * (not result.group), axis=2)
+        return self._signs(thrusts(self.control(result), result.group))
+
+    def _signs(self, levels: Array) -> Mask:
+        return np.stack([levels > 0] if self.free.group else [levels > 0, levels < 0], axis=2)
 
     def unknowns(self, result: Result) -> Array:
         stages = self.stages
@@ -139,21 +145,27 @@ class Search:
         """Keep the result if it is the best so far."""
         if result.status == "interrupted":
             raise KeyboardInterrupt
-        u, edges = self.control(result), edges_of(self.stages.mission, result.duration or 1.0)
         if result.certificate and self.stages.cones:
-            self._ways.append(result.certificate.switching.reshape(u.shape))
-        if not result.certificate or broken_rules(self.rules, u, edges, result.group):
+            self._ways.append(result.certificate.switching.reshape(self.stages.horizon, -1))
+        if not self._keeps_rules(result):
             return False
         better = self.best is None or self._rank(result) < self._rank(self.best, margin=1e-9)
-        self.best = result if better else self.best
+        if better:
+            self.best, self.worth = result, self._worth(result) or self.worth
         return better
 
-    def _rank(self, result: Result, margin: float = 0.0) -> tuple[bool, int, float]:
-        return (
-            not result.success,
-            self.kicks(result) * self.fewest,
-            result.cost - margin * self.worth,
-        )
+    def _keeps_rules(self, result: Result) -> bool:
+        u, edges = self.control(result), edges_of(self.stages.mission, result.duration or 1.0)
+        return bool(result.certificate) and not broken_rules(self.rules, u, edges, result.group)
+
+    def _rank(self, result: Result, margin: float = 0.0) -> tuple[bool, bool, tuple[int, float]]:
+        """Lower is better. No certificate makes up for being worse than the user's start."""
+
+        def aim(plan: Result, margin: float) -> tuple[int, float]:
+            return self.kicks(plan) * self.fewest, plan.cost - margin * self.worth
+
+        worse = self._start is not None and aim(result, 1e-7) > aim(self._start, 0.0)
+        return worse, not result.success, aim(result, margin)
 
     def attempt(self, on: Mask, y: Array) -> tuple[Result, bool]:
         self.tried.append(result := self.finish(on, y))
@@ -166,19 +178,21 @@ class Search:
 
     def closed(self, objective: str) -> bool:
         slack = PROVED * self.worth if objective == "cost" else 1 - PROVED  # a count is whole
-        return self.bounds[objective] >= self.value(objective) - slack
+        return bool(self.bounds[objective] >= self.value(objective) - slack)
 
     def improve(self, objective: str, share: float = 1.0) -> None:
         """Lower the "cost" or "max_kicks", in this share of the time that is left.
 
         Narrow programs come first. They are quick, and a good plan prunes the whole one.
         """
-        reserve, horizon = (1 - share) * self.clock.left, self.stages.horizon
+        reserve, horizon = self.clock.reserve(share), self.stages.horizon
         widest = 2 ** round(math.log2(horizon / _BLOCKS)) if horizon > _LARGE else 1
-        ladder = [(1, 1)] + [(widest, 0), (-(-widest // 4), widest), (1, 3)] * (widest > 1)
+        ladder = [] if self.linear and self.caps.allowed.size <= _SMALL else [(1, 1)]
+        if widest > 1:
+            ladder += [(widest, 0), (math.ceil(widest / 4), widest), (1, 3)]
         for stride, reach in ladder:
             narrow = partial(self._narrow, stride, reach)
-            self._rounds(objective, reserve + (self.clock.left - reserve) / 2, narrow, stride > 1)
+            self._rounds(objective, self.clock.reserve(0.5, reserve), narrow, stride > 1)
         if widest == 1 or self.linear or not self.best:
             self._rounds(objective, reserve, None, insist=True)
 
@@ -200,25 +214,32 @@ class Search:
 
     def program(self, around: Result, rules: Rules, caps: Array) -> Program:
         y = self.unknowns(around)
-        program = Program(self.stages, y, rules, caps, self.worth, around.group)
+        program = Program(self.stages, y, rules, caps, self.caps.typical, self.worth, around.group)
         for ways in self._ways:
             program.cut(ways)
         if not (self.linear or self.stages.mission.fuel_alone):
             program.convexify(self._points)
         return program
 
-    def _posed(self, objective: str, around: Result, *, narrow: bool, gap: float) -> Program:
+    def cost_to_beat(self, objective: str) -> float:
+        return self.value("cost") if objective == "cost" else np.inf
+
+    def _posed(self, objective: str, around: Result, caps: Array, gap: float) -> Program:
         """The program for a plan that is new, and better than the best."""
-        caps, best = self.caps, self.value(objective)
-        if objective == "cost" and self.stages.only_fuel:  # no kick burns more than a whole plan
-            most = min(best / self.worth, _NARROW_CAP if narrow and not self.best else np.inf)
-            caps = np.minimum(caps, np.maximum(most * self._burning, self._least * narrow))
-        program = self.program(around, self.rules, caps)
+        program, best = self.program(around, self.rules, caps), self.value(objective)
         for pattern, subsets in self._excluded:
             program.exclude(pattern, subsets=subsets)
-        if self.best:
-            program.demand(objective, best / self.worth - gap if objective == "cost" else best - 1)
+        if self.best and objective == "cost":
+            program.demand(objective, best / self.worth - program.offset - gap)
+        elif self.best:
+            program.demand(objective, best - 1)
         return program
+
+    def _caps(self, objective: str, *, narrow: bool) -> Array:
+        if narrow and objective == "cost":
+            cost = self.best.cost if self.best else self.worth
+            return self.caps.narrow(cost, planned=self.best is not None)
+        return self.caps.of(self.cost_to_beat(objective))
 
     def _rounds(
         self, objective: str, reserve: float, narrow: Callable[[Program], None] | None, insist: bool
@@ -227,25 +248,37 @@ class Search:
         around, idle, clock = self.best or self.free, 0, self.clock
         seconds = _FIRST * (1 if narrow or not (self.best and self._sound) else _LONGER)
         while clock.left > reserve and not self.closed(objective) and idle < _PATIENCE:
-            proving, best = self._sound and not narrow, self.value(objective)
-            program = self._posed(objective, around, narrow=bool(narrow), gap=_GAPS[proving])
+            proving, planned = self._sound and not narrow, self.best is not None
+            caps = self._caps(objective, narrow=bool(narrow))
+            program = self._posed(objective, around, caps, _GAPS[proving])
             if narrow:
                 narrow(program)
             if not self.linear:
-                program.trust(_RADIUS / 2 ** (idle * bool(self.best)))
+                program.trust(_RADIUS / 2 ** (idle * planned))
             answer = self.ask(program, objective, min(seconds, clock.left - reserve), proving)
-            if proving:
-                bound = answer.bound * self.worth if objective == "cost" else answer.bound
-                self.bounds[objective] = max(self.bounds[objective], min(bound, best))
-            if not answer.finished and (proving or (insist and not self.best)):
-                seconds *= _LONGER
-            elif answer.x is None and (self.best or around is self.free):
-                return
+            bound, late = self._bound(program, objective, answer), answer.outcome is _OUT_OF_TIME
+            if proving and bound == np.inf and self.caps.widen():
+                continue
             result, better = self.free, False
             if answer.x is not None:
                 result, better = self._take(*program.read(answer.x), objective)
+            if proving and (caps >= self._caps(objective, narrow=False)).all():
+                self.bounds[objective] = max(self.bounds[objective], bound)
+            if late and (proving or (insist and not planned)):
+                seconds *= _LONGER
+            elif answer.x is None and (planned or around is self.free):
+                return
             idle = 0 if better or proving else idle + 1
             around = self.best or (result if np.isfinite(result.residual) else self.free)
+
+    def _bound(self, program: Program, objective: str, answer: highs.Answer) -> float:
+        """What the answer proves. The program held only plans that beat the best by the gap."""
+        bound = np.inf if answer.outcome is highs.Outcome.INFEASIBLE else answer.bound
+        if objective != "cost":
+            return min(bound, self.value(objective))
+        if np.isfinite(bound):
+            bound = (bound - _DOUBT * max(1.0, abs(bound)) + program.offset) * self.worth
+        return min(bound, self.value(objective) - (_GAPS[True] + _DOUBT) * self.worth)
 
     def _take(self, on: Mask, y: Array, objective: str) -> tuple[Result, bool]:
         """Finish a pattern. It is excluded from now on, unless new facets will price it rightly."""
@@ -260,9 +293,22 @@ class Search:
         self._seen.add(on.tobytes())
         return result, better
 
-    def ask(self, program: Program, objective: str, seconds: float, exactly: bool) -> Answer:
-        arguments = program.arguments(objective)
-        return self.highs.solve(arguments, max(seconds, 0.01), _GAPS[exactly], self.tick)
+    def ask(self, program: Program, objective: str, seconds: float, exactly: bool) -> highs.Answer:
+        arguments, seconds = program.arguments(objective), max(seconds, 0.01)
+        relative = objective != "cost" or self.stages.mission.fuel_alone
+        options = {
+            "time_limit": seconds,
+            "mip_rel_gap": _GAPS[exactly] * relative,
+            "mip_abs_gap": _GAPS[exactly],
+            "mip_feasibility_tolerance": _TOLERANCE,
+        }
+        deadline = time.monotonic() + seconds + _OVERRUN
+
+        def patient() -> bool:
+            self.tick()
+            return time.monotonic() < deadline
+
+        return highs.solve(arguments, options, tick=patient)
 
     def tick(self) -> None:
         best = self.best

@@ -1,0 +1,30 @@
+"""A lower bound on the cost of a convex problem, by weak duality."""
+
+import numpy as np
+
+from ._conditions import Conditions
+
+
+def dual_value(conditions: Conditions) -> float | None:
+    """The least that the Lagrangian can be within the bounds, or None if it has no floor.
+
+    It is convex, so it lies above its tangent plane at the flight. Each force that is left can
+    lower that plane until its unknown meets a bound. If only fuel costs, a cheaper plan burns less
+    than this one, and that bounds the priced controls too.
+    """
+    stages, guess, y = conditions.stages, conditions.face.guess, conditions.y
+    multipliers, reaction, weights = conditions.multipliers, conditions.reaction, conditions.weights
+    lagrangian = guess.cost + np.vdot(multipliers, guess.rows)
+
+    forces = conditions.errors(reaction, np.ones(y.shape))
+    loss = 0.0
+    if stages.mission.fuel_alone:
+        loss = 2 * conditions.errors(reaction, weights)[weights > 0].max(initial=0.0) * guess.cost
+        forces[weights > 0] = 0.0
+    if forces.any():
+        real = forces > conditions.rounding
+        loss += forces[real] @ conditions.room[real]
+    bound = min(lagrangian - conditions.cost_rounding - loss, guess.cost)
+    if stages.mission.fuel_alone:
+        return float(max(0.0, bound))
+    return float(bound) if np.isfinite(bound) else None

@@ -1,0 +1,154 @@
+"""HiGHS, for linear and mixed-integer programs.
+
+Each run has a thread of its own, so that this one still hears Ctrl-C. highspy's `startSolve` does
+the same, but its locks are shared by all instances, so two solves at once would collide.
+"""
+
+import threading
+from collections.abc import Callable, Mapping
+from enum import Enum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...basics import Array, Mask, finite
+
+SMALLEST = 1e-12  # HiGHS takes a smaller entry of the matrix as zero
+_TICK = 0.1  # seconds
+_GRACE = 1.0  # seconds that a cancelled run is waited for. After that it ends unheard
+
+
+class Program(NamedTuple):
+    """Minimise cost·x + offset with low ≤ matrix·x ≤ high and lower ≤ x ≤ upper.
+
+    The matrix is dense, or one of SciPy's sparse arrays.
+    """
+
+    cost: Array
+    lower: Array
+    upper: Array
+    matrix: Any
+    low: Array
+    high: Array
+    offset: float = 0.0
+    integers: Mask | None = None
+
+
+class Outcome(Enum):
+    """Only the first two are proofs."""
+
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    OUT_OF_TIME = auto()
+    FAILED = auto()
+
+
+class Answer(NamedTuple):
+    """
+    Attributes
+    ----------
+    x : the best point, if any.
+    bound : on the objective of a mixed-integer program.
+    duals, reduced_costs, basis : of a linear one. A dual is the cost's slope in a row's side.
+    """
+
+    outcome: Outcome
+    x: Array | None = None
+    bound: float = -np.inf
+    duals: Array | None = None
+    reduced_costs: Array | None = None
+    basis: Any = None
+
+
+def solve(
+    program: Program,
+    options: Mapping[str, Any],
+    *,
+    basis: Any = None,
+    tick: Callable[[], bool] = lambda: True,
+) -> Answer:
+    """`tick` is called while the answer is awaited, and says whether to go on waiting."""
+    import highspy  # only when it is needed
+
+    highs = highspy.Highs()
+    common = {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST}
+    for name, value in {**common, **options}.items():
+        highs.setOptionValue(name, value)
+    if not _pass(highs, program):
+        return Answer(Outcome.FAILED)
+    if basis is not None:
+        highs.setBasis(basis)  # it refuses one of another shape, and then starts afresh
+    if not _run(highs, tick):
+        return Answer(Outcome.OUT_OF_TIME)
+    statuses = highspy.HighsModelStatus
+    outcome = {
+        statuses.kOptimal: Outcome.OPTIMAL,
+        statuses.kInfeasible: Outcome.INFEASIBLE,
+        statuses.kTimeLimit: Outcome.OUT_OF_TIME,
+        statuses.kInterrupt: Outcome.OUT_OF_TIME,
+    }.get(highs.getModelStatus(), Outcome.FAILED)
+    if outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
+        return Answer(outcome)
+    found = highs.getSolution()
+    x = np.array(found.col_value) if found.value_valid else None
+    if program.integers is not None:
+        return Answer(outcome, x, highs.getInfo().mip_dual_bound)
+    duals, reduced_costs = np.array(found.row_dual), np.array(found.col_dual)
+    return Answer(outcome, x, -np.inf, duals, reduced_costs, highs.getBasis())
+
+
+def _pass(highs: Any, program: Program) -> bool:
+    """Hand the program over, and say whether HiGHS took it."""
+    import highspy
+
+    rows, columns = program.matrix.shape
+    if isinstance(program.matrix, np.ndarray):
+        of_column, indices = np.nonzero(program.matrix.T)
+        values = program.matrix[indices, of_column]
+        starts = np.searchsorted(of_column, np.arange(columns + 1))
+    else:
+        matrix = program.matrix.tocsc()
+        starts, indices, values = matrix.indptr, matrix.indices, matrix.data
+    if not finite(np.concatenate([program.cost, values, [program.offset]])):
+        return False
+    sides = program.lower, program.upper, program.low, program.high
+    if any(np.isnan(side).any() for side in sides):
+        return False
+    integers = np.zeros(columns) if program.integers is None else program.integers
+    status = highs.passModel(
+        columns,
+        rows,
+        len(values),
+        int(highspy.MatrixFormat.kColwise),
+        int(highspy.ObjSense.kMinimize),
+        program.offset,
+        program.cost,
+        *sides,
+        starts.astype(np.int32),
+        indices.astype(np.int32),
+        values,
+        integers.astype(np.int32),
+    )
+    return bool(status != highspy.HighsStatus.kError)
+
+
+def _run(highs: Any, tick: Callable[[], bool]) -> bool:
+    """Run to the end, or until `tick` or an exception cancels it. Says whether it has stopped."""
+    done = threading.Event()
+
+    def run() -> None:
+        try:
+            highs.run()
+        finally:
+            done.set()
+
+    highs.HandleUserInterrupt = True
+    try:
+        threading.Thread(target=run, name="HiGHS").start()
+        while not done.wait(_TICK) and tick():
+            pass
+    finally:
+        highs.cancelSolve()
+        if done.wait(_GRACE):
+            highs.HandleUserInterrupt = False  # the callback would keep it from being freed
+    return done.is_set()

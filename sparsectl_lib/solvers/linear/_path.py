@@ -1,0 +1,185 @@
+"""The step for a problem with stages, from a flight that obeys the dynamics.
+
+With few limits the states are eliminated, which leaves the paper's matrix P′. With many they stay
+as unknowns, and the matrix is sparse.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ...basics import Array, Mask, finite
+from ...evaluation import Guess, Model, Stages, irregular, rounding_of
+from ._highs import Outcome
+from ._program import Rows, Unknowns, Vertex, cheapest, equilibrate
+
+_DENSE = 10_000  # entries: a matrix this small is quicker dense, whatever its rows
+_PROBE = 1e-2  # of each unknown: the move by which a function that has no trace is tried
+_STRAIGHT = 1e-7  # of a first difference: the most that a second may be
+_CANCELLED = 10.0  # times the rounding of its terms: a smaller slope is none
+_NEGLIGIBLE = 1e-3  # of the target's tolerance
+
+
+def is_linear(stages: Stages, guess: Guess) -> bool:
+    """Does the problem seem to be a linear program? This proves nothing: it picks the method."""
+    if stages.cones or stages.duration is not None:
+        return False
+    if not all(term.function.linear for term in stages.terms if term.function.compiled):
+        return False
+    if stages.path[0] == "traced":
+        return True
+    y, sizes = guess.y, np.abs(guess.y).max(axis=0)
+    move = _PROBE * np.where(sizes > 0, sizes, 1.0) * irregular(y.size).reshape(y.shape)
+    far = np.clip(y + move, stages.lower, stages.upper)
+    along = guess.values, stages.evaluate((y + far) / 2).values, stages.evaluate(far).values
+    for first, middle, last in zip(*along, strict=True):
+        bend, change = np.abs(first - 2 * middle + last), np.abs(last - first).max(axis=0)
+        rounding = 100 * stages.precision * np.abs(middle).max(axis=0)
+        if not (bend <= _STRAIGHT * change + rounding).all():
+            return False
+    return True
+
+
+def has_few_limits(stages: Stages) -> bool:
+    """Are they so few that the states are best eliminated?"""
+    limits = (stages.live & ~stages.linked).sum()
+    return bool(limits <= 2 * stages.n_states or limits * stages.chosen.sum() <= _DENSE)
+
+
+def path_step(stages: Stages, guess: Guess, basis: Any = None) -> Vertex | Outcome:
+    """The unknowns of least cost under the linearised limits, and the multipliers of the rows."""
+    return _step(stages, guess, stages.linearize(guess), stages.lower, stages.upper, basis)
+
+
+def tie_step(stages: Stages, guess: Guess, free: Mask) -> Vertex | Outcome:
+    """The same, with only what is `free` moving. A thrust keeps its direction, so it is linear."""
+    y, model = guess.y, stages.linearize(guess)
+    lower, upper = (np.where(free, side, y) for side in (stages.lower, stages.upper))
+    rays = []
+    for thrust in stages.thrusts:
+        at, lead = thrust[0].steps, thrust[0].length
+        members = thrust[0].members.any(axis=1)
+        if not (stages.group or stages.mission.normed):  # the norm matters only at its bounds
+            lower[at, lead] = upper[at, lead] = y[at, lead]
+            at = at[~free[at, lead]]
+        columns = np.ix_(at, [*np.flatnonzero(members), *(cone.length for cone in thrust)])
+        ray = np.nan_to_num(y[columns] / y[at, lead, None], posinf=0.0, neginf=0.0)
+        model.J[at, lead] = np.einsum("jc,jcr->jr", ray, model.J[columns])
+        model.gradient[at, lead] = np.einsum("jc,jc->j", ray, model.gradient[columns])
+        ends = np.sort([stages.lower[columns] / ray, stages.upper[columns] / ray], axis=0)
+        shortest = np.where(ray != 0, ends[0], 0.0).max(axis=1, initial=0.0)
+        longest = np.where(ray != 0, ends[1], np.inf).min(axis=1, initial=np.inf)
+        lower[columns] = upper[columns] = y[columns]
+        lower[at, lead] = np.where(free[at, lead], shortest, y[at, lead])
+        upper[at, lead] = np.where(free[at, lead], longest, y[at, lead])
+        rays.append((at, lead, columns, ray))
+    vertex = _step(stages, guess, model, lower, upper, None)
+    if isinstance(vertex, Vertex):
+        for at, lead, columns, ray in rays:
+            vertex.values[columns] = ray * vertex.values[at, lead, None]
+    return vertex
+
+
+def _step(
+    stages: Stages, guess: Guess, model: Model, lower: Array, upper: Array, basis: Any
+) -> Vertex | Outcome:
+    y, J, chain = guess.y, model.J, stages.chain(model.J)
+    chosen, limits = stages.chosen & (lower < upper), stages.live & ~stages.linked
+    if not (finite(J) and finite(model.gradient) and finite(guess.rows) and chosen.any()):
+        return Outcome.FAILED
+    weights = np.where(stages.price != 0, np.abs(stages.price) * stages.stretch(y), 0.0)
+    slopes = model.gradient - stages.price * stages.stretch(y)
+    every_size = np.broadcast_to(_sizes(stages, J, chosen, weights), y.shape)
+    if has_few_limits(stages):
+        moving, asked = chosen, limits
+        matrix, slopes = _condensed(stages, J, chosen, limits), chain.backward(slopes)
+    else:
+        moving, asked = (chosen | (stages.movable & ~stages.chosen)) & (every_size > 0), stages.live
+        matrix = _banded(stages, J, moving)
+
+    sizes = every_size[moving]
+    controls = chosen & (np.arange(y.shape[1]) >= stages.n_states)
+    controls = controls[moving]
+    unknowns = Unknowns(
+        y[moving],
+        lower[moving],
+        upper[moving],
+        slopes[moving],
+        weights[moving],
+        controls,
+        sizes,
+        _dislikes(moving, weights[moving], sizes) * controls,
+    )
+    rows = Rows(
+        matrix,
+        (guess.rows * limits)[asked],
+        stages.inequality[asked],
+        (rounding_of(stages, y, J).rows * limits)[asked],
+        _NEGLIGIBLE * stages.leeway[asked],
+    )
+    vertex = cheapest(unknowns, rows, basis)
+    if not isinstance(vertex, Vertex):
+        return vertex
+    new, multipliers = y.copy(), np.zeros(limits.shape)
+    new[moving], multipliers[asked] = vertex.values, vertex.multipliers
+    if moving is chosen:
+        new = np.where(chosen, new, y + chain.forward(new - y))
+    return Vertex(new, multipliers, vertex.basis)
+
+
+def _dislikes(moving: Mask, weights: Array, sizes: Array) -> Array:
+    """Of equally cheap plans, take the one that acts soonest: it leaves time to mend an error.
+
+    The preference is smooth in time, so that a burn stays in one piece, and is no polynomial, which
+    the plant might feel as a tie again. A control that is free counts as a typical one.
+    """
+    nodes, columns = np.nonzero(moving)
+    typical = np.median((weights * sizes)[weights > 0]) if weights.any() else 1.0
+    lateness = np.exp(nodes / len(moving)) * (1 + irregular(moving.shape[1])[columns] / 2)
+    return np.where(weights > 0, weights, typical / sizes) * lateness
+
+
+def _condensed(stages: Stages, J: Array, chosen: Mask, limits: Mask) -> Array:
+    """The slopes of the limits in what is chosen, with the states following the dynamics.
+
+    One that is only the rounding of terms which cancel is zero, or a huge kick would exploit it.
+    """
+    chain, links = stages.chain(J), stages.links
+    matrix = np.empty((limits.sum(), chosen.sum()))
+    nodes, columns = np.nonzero(chosen)
+    drives, following = np.abs(J[nodes, columns, :links]), np.minimum(nodes + 1, stages.horizon)
+    for slopes, (node, row) in zip(matrix, np.argwhere(limits), strict=True):
+        total = np.zeros(chosen.shape)
+        total[node] = J[node, :, row]
+        slopes[:] = chain.backward(total)[chosen]
+        terms = np.einsum("cl,cl->c", drives, np.abs(total[following, :links]))
+        slopes[np.abs(slopes) <= _CANCELLED * stages.slope_precision * terms] = 0.0
+    return matrix
+
+
+def _banded(stages: Stages, J: Array, moving: Mask) -> Any:
+    """The slopes of all the live rows in the unknowns that move."""
+    live, links = stages.live, stages.links
+    row, column = (mask.cumsum().reshape(mask.shape) - 1 for mask in (live, moving))
+    node, of_column, of_row = np.nonzero((J != 0) & moving[:, :, None] & live[:, None])
+    tied = live[:-1, :links] & moving[1:, :links]
+    rows = np.append(row[node, of_row], row[:-1, :links][tied])
+    columns = np.append(column[node, of_column], column[1:, :links][tied])
+    entries = np.append(J[node, of_column, of_row], np.full(tied.sum(), -1.0))
+    return sparse.csc_array((entries, (rows, columns)), (live.sum(), moving.sum()))
+
+
+def _sizes(stages: Stages, J: Array, chosen: Mask, weights: Array) -> Array:
+    """For each column of y. A state is as large as moves of the others' sizes make it."""
+    chain, columns = stages.chain(J), np.flatnonzero(chosen.any(axis=0))
+    reach, effects = [], []
+    for column in columns:
+        moves = np.zeros(chosen.shape)
+        moves[:, column] = chosen[:, column] * np.sign(irregular(len(moves)))
+        changes = np.abs(stages.forward(J, chain.forward(moves)))
+        reach.append(np.abs(moves).max(axis=0))
+        effects.append([changes[nodes, row].max() for _, row, nodes in stages.limits])
+    prices = np.array([np.median(weights[chosen[:, column], column]) for column in columns])
+    sizes = equilibrate(np.transpose(effects), prices)
+    return (sizes[:, None] * reach).max(axis=0)  # type: ignore[no-any-return]
