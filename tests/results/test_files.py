@@ -1,11 +1,16 @@
-"""A plan on the disk. tests/stored/ holds a file of each format version, for good."""
+"""A plan on the disk. tests/stored/ holds files of each format version and release, for good."""
 
 import csv
 import io
 import os
+import re
+import struct
 import subprocess
 import sys
+import warnings
 import zipfile
+from dataclasses import is_dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -105,6 +110,189 @@ def test_a_bad_file_gets_a_clear_error(content, words, tmp_path):
     (tmp_path / "bad.npz").write_bytes(content)
     with pytest.raises(ValueError, match=rf"bad\.npz.*{words}"):
         sc.load(tmp_path / "bad.npz")
+
+
+SWEPT = ["mission", "newton", "search", "equation"]
+# Nothing in a file without checksums shows that it once had one of these.
+MAY_LACK = {"lower_bound", "problem.goal", "problem.state_bounds", "problem.constraints"}
+
+
+def everything(result):
+    """All that a loaded plan holds, in a form that compares bit for bit."""
+
+    def exact(value):
+        if isinstance(value, np.ndarray):
+            return value.dtype.str, value.shape, value.tobytes()
+        if isinstance(value, dict):
+            return {name: exact(item) for name, item in value.items()}
+        if isinstance(value, list):
+            return [exact(item) for item in value]
+        return (type(value), exact(vars(value))) if is_dataclass(value) else repr(value)
+
+    return exact(result)
+
+
+class Saved:
+    """A sound file, and what `load` makes of other bytes in its place."""
+
+    def __init__(self, file):
+        self.file, self.content, self.whole = file, file.read_bytes(), everything(sc.load(file))
+        self.entries = dict(np.load(io.BytesIO(self.content)))
+        with zipfile.ZipFile(file) as archive:
+            self.members = [(name, archive.read(name)) for name in archive.namelist()]
+
+    def outcome(self, content):
+        """The error's message, or else "whole". Anything between them fails the test."""
+        self.file.write_bytes(content)
+        try:
+            loaded = sc.load(self.file)
+        except ValueError as error:
+            assert re.search(r"plan\.npz is (cut short|damaged: \S|not a plan)", str(error))
+            return str(error)
+        assert everything(loaded) == self.whole
+        return "whole"
+
+    def with_entries(self, changes):
+        kept = {k: v for k, v in (self.entries | changes).items() if v is not None}
+        np.savez(content := io.BytesIO(), **kept)
+        return self.outcome(content.getvalue())
+
+    def with_members(self, members):
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as archive, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Duplicate name")
+            for name, member in members:
+                archive.writestr(name, member)
+        return self.outcome(content.getvalue())
+
+    def with_flip(self, byte, bit):
+        content = bytearray(self.content)
+        content[byte] ^= 1 << bit
+        return self.outcome(content)
+
+    def records(self):
+        """Where each record of the directory begins, and last the end record."""
+        *_, start, _ = END.unpack(self.content[-END.size :])
+        found = re.finditer(b"PK\1\2|PK\5\6", self.content[start:])
+        return [start + match.start() for match in found]
+
+
+END = struct.Struct("<4s4H2LH")  # a zip's end record
+
+
+@pytest.fixture(params=[f"{release}-{name}" for release in ("now", "b72ee13") for name in SWEPT])
+def saved(request, tmp_path):
+    release, name = request.param.split("-")
+    if release == "now":
+        RESULTS[name]().save(tmp_path / "plan.npz")
+    else:
+        (tmp_path / "plan.npz").write_bytes((STORED / f"{release}_{name}.npz").read_bytes())
+    return Saved(tmp_path / "plan.npz")
+
+
+def test_saving_again_keeps_every_entry(saved):
+    sc.load(saved.file).save(saved.file)
+    with np.load(saved.file) as again:
+        assert again.keys() - saved.entries.keys() <= {"file.checksums"}
+        for name in saved.entries.keys() - {"file.checksums"}:
+            assert_equal(again[name], saved.entries[name])
+    assert saved.outcome(saved.file.read_bytes()) == "whole"
+
+
+def test_some_flipped_bits(saved):
+    rng, records = np.random.default_rng(0), saved.records()
+    for first in (0, records[0]):
+        for byte in rng.integers(first, len(saved.content), 100):
+            saved.with_flip(byte, rng.integers(8))
+    for record in records[:-1]:  # a comment that is too long swallows the records after it
+        saved.with_flip(record + 33, 6)
+
+
+@pytest.mark.benchmark
+@pytest.mark.parametrize("saved", ["now-mission", *(f"b72ee13-{n}" for n in SWEPT)], indirect=True)
+def test_every_flipped_bit(saved):
+    """Each file takes a minute or two, so most are those that have no checksums to help."""
+    for byte in range(len(saved.content)):
+        for bit in range(8):
+            saved.with_flip(byte, bit)
+
+
+@pytest.mark.parametrize("stride", [97, pytest.param(1, marks=pytest.mark.benchmark)])
+def test_a_file_that_is_cut_short(saved, stride):
+    for length in range(len(saved.content) - 1, -1, -stride):
+        assert "cut short" in saved.outcome(saved.content[:length])
+
+
+def test_a_member_hidden_from_a_sound_directory(saved):
+    records = saved.records()
+    mark, disk, first_disk, _, count, size, start, comment = END.unpack(saved.content[-END.size :])
+    for begin, end in pairwise(records):
+        rest = saved.content[:begin] + saved.content[end : records[-1]]
+        fewer = count - 1, count - 1, size - (end - begin)
+        content = rest + END.pack(mark, disk, first_disk, *fewer, start, comment)
+        assert "directory does not match" in saved.outcome(content)
+
+
+def test_a_member_renamed_doubled_or_padded(saved):
+    assert saved.with_members(saved.members[::-1]) == "whole"
+    for name, member in saved.members:
+        others = [pair for pair in saved.members if pair[0] != name]
+        for new in (f"_{name}", name.replace(".npy", "_.npy"), name.removesuffix(".npy")):
+            assert saved.with_members([*others, (new, member)]) != "whole"
+        assert f"{name} 2 times" in saved.with_members([*saved.members, (name, member)])
+        assert f"{name} holds more" in saved.with_members([*others, (name, member + bytes(8))])
+
+
+def test_an_entry_removed(saved):
+    listed = "file.checksums" in saved.entries
+    for name in saved.entries:
+        if name == "file.checksums":
+            saved.with_entries({name: None})
+        elif listed or name not in MAY_LACK:
+            assert saved.with_entries({name: None}) != "whole"
+
+
+@pytest.mark.parametrize("prefix", ["certificate.", "history.", "problem."])
+def test_a_group_of_entries_removed(saved, prefix):
+    if group := [name for name in saved.entries if name.startswith(prefix)]:
+        assert f"lacks '{prefix}" in saved.with_entries(dict.fromkeys(group))
+
+
+def test_an_entry_of_the_wrong_shape_or_type(saved):
+    for name, array in saved.entries.items():
+        wrong = [array[None], np.zeros(array.shape, np.float32)]
+        if array.dtype.kind != "U":
+            wrong.append(array.astype(str))
+        # In an older file, only a certificate says how long the miss must be.
+        unmatched = name == "miss" and not saved.entries.keys() & {"method", "file.checksums"}
+        if array.ndim and len(array) > 1 and not unmatched:
+            wrong.append(array[1:])
+        for other in wrong:
+            assert saved.with_entries({name: other}) != "whole"
+
+
+def test_the_checksums_show_a_change_that_leaves_a_sound_archive(tmp_path):
+    RESULTS["mission"]().save(tmp_path / "plan.npz")
+    saved = Saved(tmp_path / "plan.npz")
+    lower, upper = saved.entries["problem.lower"], saved.entries["problem.upper"]
+    swapped = {"problem.lower": upper, "problem.upper": lower}
+    assert "'problem.lower' has changed" in saved.with_entries(swapped)
+    assert "'cost' has changed" in saved.with_entries({"cost": 1.0})
+    assert "lacks 'problem.goal'" in saved.with_entries({"problem.goal": None})
+    assert "'notes' is no part" in saved.with_entries({"notes": "mine"})
+
+
+def test_a_copy_that_was_zipped_into_a_pipe_opens(saved):
+    """Such a zip has each member's size after it."""
+
+    class Pipe(io.BytesIO):
+        def seek(self, *_):
+            raise OSError
+
+    with zipfile.ZipFile(pipe := Pipe(), "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.comment = b"a copy"
+        for name, member in saved.members:
+            archive.writestr(name, member)
+    assert saved.outcome(pipe.getvalue()) == "whole"
 
 
 def test_a_compressed_copy_opens(tmp_path):
