@@ -4,10 +4,13 @@ Each table in released/ is the output of this file, run with that release on the
 the release added to the tables named after it on the command line:
 
     PYTHONPATH=<a checkout of 8816ac6> python tests/test_released_interface.py 8816ac6 f4bc736
+
+The tests after those of the tables pin what the arguments mean, on problems with known answers.
 """
 
 import argparse
 import ast
+import csv
 import dataclasses
 import inspect
 import json
@@ -51,6 +54,8 @@ UNDOCUMENTED = (
     "Result.__init__",
     ".animation.Film",
     ".plots.destination",
+    ".Pendulum.require_finite()",
+    ".Status.__init__",
 )
 
 # Attributes that `__init__` sets can be seen only on an instance.
@@ -148,9 +153,10 @@ def each(section):
 @each("functions")
 def test_a_function_takes_its_arguments(name, old):
     new = arguments(pkgutil.resolve_name(name))
-    if name.removeprefix("sparsectl_lib.") in SOLVERS:
+    if name.removeprefix("sparsectl_lib.") in SOLVERS and "tol=1e-09" in old:
         new = ["tol=1e-09" if word == "tol=None" else word for word in new]
-    if name == "sparsectl_lib.minimize_l1":  # None is as quiet as False for a problem with no rules
+    # None is as quiet as False for a problem with no rules.
+    if name == "sparsectl_lib.minimize_l1" and "progress=False" in old:
         new = ["progress=False" if word == "progress=None" else word for word in new]
     assert compatible(old, new), f"{old} has become {new}"
 
@@ -240,8 +246,9 @@ def test_a_method_keeps_its_name(method):
     assert result.success and result.method == method
 
 
-def test_a_planner_takes_the_options_of_minimize_l1():
-    released = RELEASED["8816ac6"]["functions"]["sparsectl_lib.minimize_l1"]
+@pytest.mark.parametrize("release", ["8816ac6", "b72ee13"])
+def test_a_planner_takes_the_options_of_minimize_l1(release):
+    released = RELEASED[release]["functions"]["sparsectl_lib.minimize_l1"]
     pairs = (word.split("=") for word in released if "=" in word)
     options = {name: ast.literal_eval(text) for name, text in pairs}
     del options["u0"], options["x_guess"]
@@ -270,6 +277,183 @@ def test_the_prices_keep_their_keys():
         ],
         (11,),
     )
+
+
+def tank(x0=(0,), target=(3,), **options):
+    """Four steps add to a level, and each is dearer than the last."""
+    given = {"bounds": (0, 2), "weights": [1, 2, 3, 4]} | options
+    return sc.ControlProblem(lambda j, x, u: x + u, x0, target, 4, **given)
+
+
+def drained(data):
+    """The same tank must never be empty, while `data` is drawn from it."""
+    return sc.ControlProblem(
+        lambda j, x, u, data: x + u - data,
+        [0],
+        None,
+        4,
+        bounds=(0, 2),
+        weights=[1, 2, 3, 4],
+        state_bounds=(0, None),
+        data=data,
+    )
+
+
+def assert_plan(result, u, cost):
+    assert result.success, result
+    assert result.u.ravel() == pytest.approx(u, abs=1e-6)
+    assert result.support.tolist() == np.flatnonzero(u).tolist()
+    assert result.cost == pytest.approx(cost, abs=1e-6)
+
+
+def test_the_fewest_kicks_come_before_the_least_fuel():
+    problem = tank(bounds=(0, [1, 1, 3, 3]))
+    assert_plan(sc.minimize_l1(problem), [1, 1, 1, 0], 6)
+    fewest = sc.minimize_l0(problem)
+    assert_plan(fewest, [0, 0, 3, 0], 9)
+    assert fewest.lower_bound == 1  # a count, and so exact
+
+
+def test_the_fewest_kicks_of_an_equation():
+    problem = sc.Equation(lambda u: [u[0] + u[2] - 1, u[1] + u[2] - 1], 3, weights=[1, 1, 3])
+    assert_plan(sc.minimize_l1(problem), [1, 1, 0], 2)
+    assert_plan(sc.minimize_l0(problem), [0, 0, 1], 3)
+
+
+GAP = {"weights": [1, 9, 2, 4]}  # with no rules, the second step is left out
+RULES = {
+    "max_kicks": ({"max_kicks": 1, "bounds": (0, [2, 2, 3, 3])}, [0, 0, 3, 0], 9),
+    "min_thrust": ({"min_thrust": 1.25}, [1.75, 1.25, 0, 0], 4.25),
+    "min_burn": (GAP | {"min_thrust": 1, "min_burn": 2}, [0, 0, 2, 1], 8),
+    "min_coast": (GAP | {"min_thrust": 1, "min_coast": 2}, [2, 0, 0, 1], 6),
+    "max_burns": (GAP | {"min_thrust": 1, "max_burns": 1}, [0, 0, 2, 1], 8),
+}
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_an_on_off_rule_keeps_its_meaning(rule):
+    options, u, cost = RULES[rule]
+    result = sc.minimize_l1(tank(**options))
+    assert_plan(result, u, cost)
+    assert cost * (1 - 1e-4) <= result.lower_bound <= cost * (1 + 1e-9)
+    with pytest.raises(ValueError, match=rule):
+        sc.newton(tank(**options))
+
+
+def test_rules_that_cannot_be_kept_are_named():
+    result = sc.minimize_l1(tank(max_kicks=1))
+    assert result.status == "infeasible" and "max_kicks" in result.message
+    assert result.u.ravel() == pytest.approx([2, 1, 0, 0])  # the answer without the rules
+
+
+MISSIONS = {
+    "state_bounds": ({"state_bounds": (None, [[1], [2], [3], [3]])}, [1, 1, 1, 0], 6),
+    "constraints": ({"constraints": lambda j, x, u: u - 1.25}, [1.25, 1.25, 0.5, 0], 5.25),
+    "final_constraints": ({"target": None, "final_constraints": lambda x: 1 - x}, [1, 0, 0, 0], 1),
+    "norm_bounds": ({"norm_bounds": (0, 1.25)}, [1.25, 1.25, 0.5, 0], 5.25),
+    "running_cost": ({"running_cost": lambda j, x, u: 2 * x[0]}, [0, 0, 1, 2], 13),
+    "final_cost": ({"target": None, "final_cost": lambda x: (x[0] - 2) ** 2}, [1.5, 0, 0, 0], 1.75),
+    "start_bounds": ({"x0": [None], "start_bounds": (0, 2)}, [1, 0, 0, 0], 1),
+    "equalities": ({"equalities": lambda j, x, u: u - x - 0.2}, [0.2, 0.4, 0.8, 1.6], 9.8),
+    "rate_bounds": ({"rate_bounds": (-0.5, 0.5)}, [1.5, 1, 0.5, 0], 5),
+    "periodic": (
+        {"target": None, "periodic": True, "bounds": ([1, -2, -2, -2], 2)},
+        [1, -1, 0, 0],
+        3,
+    ),
+}
+
+
+@pytest.mark.parametrize("keyword", MISSIONS)
+def test_a_keyword_of_a_mission_keeps_its_meaning(keyword):
+    options, u, cost = MISSIONS[keyword]
+    assert_plan(sc.minimize_l1(tank(**options)), u, cost)
+
+
+def test_the_dynamics_may_take_the_norm():
+    problem = sc.ControlProblem(
+        lambda j, x, u, norm: [x[0] + u[0], x[1] + norm],
+        [0, 0],
+        [-1, None],
+        2,
+        weights=[1, 2],
+        with_norm=True,
+    )
+    result = sc.minimize_l1(problem)
+    assert_plan(result, [-1, 0], 1)
+    assert result.x[-1] == pytest.approx([-1, 1])
+
+
+def test_a_pair_of_durations_leaves_the_time_free():
+    problem = sc.ControlProblem.continuous(
+        lambda t, x, u: u, [0], [4], (1, 9), 2, bounds=(0, 2), running_cost=lambda t, x, u: 1
+    )
+    result = sc.minimize_l1(problem)
+    assert_plan(result, [2, 2], 6)
+    assert result.t == pytest.approx([0, 1, 2]) and result.duration == pytest.approx(2)
+
+
+def test_a_planner_goes_on_from_a_step_with_new_data():
+    planner = sc.Planner(drained([1, 1, 1, 0]))
+    assert_plan(planner.solve(), [2, 1, 0, 0], 4)
+    rest = planner.solve(step=1)  # from where the plan would be
+    assert_plan(rest, [1, 0, 0], 2)
+    assert rest.t.tolist() == [1, 2, 3, 4] and rest.x[0] == pytest.approx([1])
+    assert_plan(planner.solve([0], step=1, data=[1, 1, 1]), [2, 1, 0], 7)
+    assert_plan(planner.solve([0], step=2), [2, 0], 6)  # the new table stays
+    assert_plan(planner.solve([0], step=2, data=[9, 9, 0, 1]), [1, 0], 3)
+
+
+def two_burns():
+    problem = sc.ControlProblem.continuous(
+        lambda t, x, u: [x[1], u[0]],
+        [0, 0],
+        [4, 0],
+        6,
+        12,
+        bounds=(-1, 1),
+        min_thrust=0.5,
+        min_burn=2,  # a time, and so four steps
+        state_names=["place", "speed"],
+        control_names=["push"],
+    )
+    return sc.minimize_l1(problem)
+
+
+def test_the_table_of_burns_keeps_its_columns():
+    burns = two_burns().burns
+    assert burns.dtype.names == ("control", "start", "duration", "fuel", "peak")
+    assert np.allclose(burns.tolist(), [(0, 0, 2, 1, 0.5), (0, 4, 2, 1, -0.5)])
+
+
+@pytest.mark.parametrize(
+    ("solve", "header"),
+    [
+        (two_burns, ["t", "place", "speed", "push"]),
+        (lambda: sc.minimize_l1(tank()), ["t", "x[0]", "u[0]"]),
+    ],
+)
+def test_a_csv_file_keeps_its_layout(solve, header, tmp_path):
+    result = solve()
+    result.to_csv(tmp_path / "plan")
+    first, *rows, last = csv.reader((tmp_path / "plan").read_text("utf-8").splitlines())
+    assert first == header and last[-1] == ""
+    nodes = np.column_stack([result.t, result.x])
+    assert np.array_equal(np.array(rows, float), np.column_stack([nodes[:-1], result.u]))
+    assert np.array_equal(np.array(last[:-1], float), nodes[-1])
+
+
+def test_a_saved_plan_opens_and_starts_a_solve(tmp_path):
+    result = two_burns()
+    result.save(tmp_path / "plan")
+    loaded = sc.load(tmp_path / "plan")
+    for name in ("u", "x", "t", "cost", "status", "message", "lower_bound", "nit", "burns"):
+        assert np.array_equal(getattr(loaded, name), getattr(result, name))
+    assert np.array_equal(loaded.certificate.switching, result.certificate.switching)
+    assert loaded.problem.control_names == ("push",)
+    assert sc.minimize_l1(result.problem, u0=loaded).cost == pytest.approx(2)
+    with np.load(tmp_path / "plan") as entries:
+        assert entries["format"] == "sparsectl plan" and np.array_equal(entries["u"], result.u)
 
 
 @pytest.mark.parametrize(
