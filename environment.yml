@@ -6,6 +6,7 @@ dependencies:
   - python=3.12  # the only form of pin that Binder reads
   - numpy>=2.0
   - scipy>=1.15
+  - highspy>=1.13
   - matplotlib>=3.9
   - jupyter>=1.1
   - ipywidgets>=8.1

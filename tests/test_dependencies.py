@@ -34,6 +34,29 @@ def test_a_casadi_model_with_bounds():
     assert result.success and result.cost == pytest.approx(0.2)
 
 
+def cart(**options):
+    return sc.ControlProblem.continuous(
+        lambda t, x, u: [x[1], u[0]], [0, 0], [4, 0], 6, 12, bounds=(-1, 1), **options
+    )
+
+
+def test_a_linear_solve(capfd):
+    """At full thrust for one step and 5/9 of the next, the cart covers 5.5/2 + 4.5/2 · 5/9 = 4."""
+    result = sc.minimize_l1(cart())
+    assert result.success and result.support.tolist() == [0, 1, 10, 11]
+    assert result.u[result.support, 0] == pytest.approx([1, 5 / 9, -5 / 9, -1])
+    assert result.lower_bound == pytest.approx(14 / 9)
+    assert capfd.readouterr().out == ""
+
+
+def test_an_on_off_solve(capfd):
+    """The two weakest burns that the rules allow cover exactly the distance."""
+    result = sc.minimize_l1(cart(min_thrust=0.5, min_burn=2), progress=False)
+    assert result.success and result.u[:, 0] == pytest.approx([0.5] * 4 + [0] * 4 + [-0.5] * 4)
+    assert result.lower_bound == pytest.approx(2, rel=1e-4)
+    assert capfd.readouterr().out == ""
+
+
 def test_a_search_through_dask():
     problem = Pendulum(N=12).problem()
     local = {"host": "127.0.0.1", "protocol": "tcp", "processes": False, "n_workers": 1}
