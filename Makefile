@@ -25,11 +25,11 @@ figures: $(ENV) ## run the series into build/, print the table of claims, update
 	$(BIN)/sparsectl reproduce --out build
 	cp build/figures/* figures/
 
-test: $(ENV) ## all that CI runs, side by side; JOBS=4 on more cores
+test: $(ENV) ## lint, then plain, regression, lowest and pytest side by side; JOBS=4 on more cores
 	$(MAKE) --no-print-directory lint
 	$(MAKE) --no-print-directory --jobs=$(JOBS) $(TOGETHER) plain regression lowest pytest
 
-test-long: $(ENV) ## the tests that are benchmarks: many starts, live IPOPT, thousands of steps
+test-long: $(ENV) ## the long tests: many starts, live IPOPT, thousands of steps, full sweeps
 	$(PYTEST) --dist worksteal -m benchmark
 
 lint: $(ENV) ## ruff, mypy and import-linter

@@ -4,6 +4,7 @@ import os
 import re
 import secrets
 import shlex
+import shutil
 import socket
 import subprocess
 import sys
@@ -64,6 +65,32 @@ def test_files_for_github_fit_their_schema(schema, files):
     command = [sys.executable, "-m", "check_jsonschema", "--builtin-schema", f"vendor.{schema}"]
     run = subprocess.run([*command, *ROOT.glob(files)], capture_output=True, text=True)
     assert run.returncode == 0, run.stdout + run.stderr
+
+
+def run_ci(folder, tools, failing=""):
+    """Run .ci/run where each program only prints how it was called."""
+    (folder / "dirname").symlink_to(shutil.which("dirname"))
+    for name in ("make", "chromium", *tools):
+        (folder / name).write_text(f'#!/bin/sh\necho {name} "$@"\n[ "$1" != "{failing}" ]\n')
+        (folder / name).chmod(0o755)
+    command = [shutil.which("bash"), ROOT / ".ci" / "run"]
+    return subprocess.run(command, env={"PATH": str(folder)}, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("tools", [["micromamba", "conda"], ["mamba", "conda"], ["conda"], []])
+def test_ci_runs_the_long_tests_and_conda_if_it_can(tools, tmp_path):
+    run = run_ci(tmp_path, tools)
+    *first, last = run.stdout.splitlines()
+    assert run.returncode == 0 and first == ["make test", "make test-long"]
+    if tools:
+        assert last == f"make conda CONDA={tmp_path / tools[0]}"
+    else:
+        assert last.startswith("Skipping make conda")
+
+
+@pytest.mark.parametrize("target", ["test", "test-long", "conda"])
+def test_ci_fails_with_any_of_its_targets(target, tmp_path):
+    assert run_ci(tmp_path, ["conda"], failing=target).returncode == 1
 
 
 def wait_until_listening(server, port):
