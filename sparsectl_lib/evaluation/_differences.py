@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..basics import Array, Indices, or_nan
+from ..basics import Array, Indices, Mask, or_nan
 
 Stencil = Callable[[Array], Array]
 
@@ -46,18 +46,37 @@ def precision(f: Stencil, z: Array, magnitude: Array) -> float:
     z = z + 0.01 * np.where(magnitude > 0, magnitude, 1.0) * shifts
     found, still = EPS, np.ones(1, dtype=bool)
     for spacing in (1e-6, 1e-4, 1e-2):  # longer for a value that has not changed yet
-        places = spacing * np.outer([1, 4], np.arange(7)).reshape(-1, 1, 1)
-        v = f(z * (1 + places * (1.5 + shifts))).reshape(2, 7, len(z), -1)
-        terms = np.abs(v[0, 0]) + np.abs(v[0, 6] - v[0, 0]) / places[6]  # they may have cancelled
-        noise = np.abs(np.diff(v, 4, axis=1)).max(axis=1) / (2 * terms + 1e-300)
-        # The middle one of the points, since any of them may lie at a kink.
-        short, long = np.sort(np.fmax(noise, 0.0), axis=1)[:, len(z) // 2]
+        v, short, long = _fourth_differences(f, z, shifts, spacing)
         rounding = still & (_NOISY[0] < short) & (long < 16 * short) & (long < _NOISY[1])
+        if rounding.any() and _is_ripple(f, z, shifts, spacing, rounding):
+            break
         found = max(found, np.maximum(short, long).max(where=rounding, initial=0.0))
         still = still & (2 * (v[0, 6] == v[0, 0]).sum(axis=0) >= len(z))
         if not still.any():
             break
     return float(found)
+
+
+def _fourth_differences(
+    f: Stencil, z: Array, shifts: Array, spacing: float
+) -> tuple[Array, Array, Array]:
+    """The values along a line and along one four times as long, and the noise of each on both."""
+    places = spacing * np.outer([1, 4], np.arange(7)).reshape(-1, 1, 1)
+    v = f(z * (1 + places * (1.5 + shifts))).reshape(2, 7, len(z), -1)
+    terms = np.abs(v[0, 0]) + np.abs(v[0, 6] - v[0, 0]) / places[6]  # they may have cancelled
+    noise = np.abs(np.diff(v, 4, axis=1)).max(axis=1) / (2 * terms + 1e-300)
+    # The middle one of the points, since any of them may lie at a kink.
+    short, long = np.sort(np.fmax(noise, 0.0), axis=1)[:, len(z) // 2]
+    return v, short, long
+
+
+def _is_ripple(f: Stencil, z: Array, shifts: Array, spacing: float, noisy: Mask) -> bool:
+    """Does the noise prove smooth along a shorter line, as a wave does in a tiny unit?"""
+    smooth = np.zeros(noisy.shape, dtype=bool)
+    for shorter in spacing * 0.25 ** np.arange(1, 10):
+        _, short, long = _fourth_differences(f, z, shifts, shorter)
+        smooth |= (short > 10 * EPS) & (long > 128 * short) & (long < 512 * short)  # about 4⁴
+    return bool(2 * (smooth & noisy).sum() > noisy.sum())
 
 
 def _probe(f: Stencil, z: Array, variables: Indices, h: Array) -> tuple[Array, Array, Array, Array]:
@@ -86,12 +105,13 @@ def fit_steps(f: Stencil, z: Array, magnitude: Array, eps: float) -> tuple[Array
     """
     h = np.exp2(np.round(np.log2(np.maximum(magnitude, 1.0))) + round(np.log2(eps) / 3))
     slope, signal, gap, value = _probe(f, z, np.arange(len(h)), h)
-    rounding = eps * value
-    coarse = ~np.asarray((gap <= 1e-8 * signal + 100 * rounding).all(axis=1))
     # Near a root the value is small, but not the terms that cancelled in it.
     sound = np.where((gap <= 1e-4 * signal)[:, None], np.abs(slope), 0.0)
     cancelled = eps * np.einsum("dkm,kd->km", sound, np.abs(z)).max(axis=0)
-    faint = ~(signal > 1e8 * (EPS / eps) ** 0.5 * rounding).any(axis=1)
+    rounding = eps * value + cancelled
+    coarse = ~np.asarray((gap <= 1e-8 * signal + 100 * rounding).all(axis=1))
+    clear = (signal > 1e8 * (EPS / eps) ** 0.5 * rounding).sum(axis=1)
+    faint = (clear == 0) | (2 * clear < (signal > 0).sum(axis=1))  # in most of the values
     for i in np.flatnonzero(coarse | faint):
         ladder = h[i] * _RUNG ** (np.arange(10) * (-1.0 if coarse[i] else 1.0))
         slopes, signal, gap, value = _probe(f, z, np.full(len(ladder), i), ladder)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..basics import Array, checks, describe, excuse
-from ..evaluation import Discretized, Mission, OfState, Part, WithNorm
+from ..evaluation import EPS, Discretized, Mission, OfState, Part, WithNorm
 from . import _models
 from ._base import read_bounds, read_sides
 from ._target import count_values
@@ -44,7 +44,9 @@ def read(mission: Mission, given: dict[str, Any]) -> Mission:
     if mission.state_bounds and (terminal := mission.plant.terminal).linear:
         lower, upper = mission.state_bounds
         for i, goal in zip(terminal.rows, terminal.goal, strict=True):
-            if not lower[-1, i] <= goal <= upper[-1, i]:
+            ends = np.abs([goal, lower[-1, i], upper[-1, i], x0[i]])
+            rounding = 4 * EPS * ends[ends < np.inf].max()
+            if not lower[-1, i] - rounding <= goal <= upper[-1, i] + rounding:
                 raise ValueError(
                     f"target[{i}] is {goal:g}, outside its state_bounds of {lower[-1, i]:g} "
                     f"and {upper[-1, i]:g}"

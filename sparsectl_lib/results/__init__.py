@@ -31,6 +31,8 @@ from ._result import Certificate, Iterate, Result, SearchResult, Status, Trial
 from ._tolerance import ORDINARY as ORDINARY
 from ._tolerance import Tol as Tol
 from ._tolerance import leeway as leeway
+from ._tolerance import negligible as negligible
+from ._tolerance import of_limits as of_limits
 from ._tolerance import read_tol as read_tol
 from ._tolerance import reported as reported
 from ._tolerance import scale_of as scale_of

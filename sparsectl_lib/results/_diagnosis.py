@@ -121,6 +121,7 @@ def _slope_holds(
     terms = multiplier.dot(linear.jacobian) * direction
     size = units.dot(np.abs(point.u)) or abs(multiplier.dot(point.miss)) / (largest(terms) or 1.0)
     allowed = max(1e-5, 10 * evaluator.precision**0.5) * np.linalg.norm(terms)
+    allowed += 1e-7 * np.linalg.norm(np.abs(multiplier) @ np.abs(linear.jacobian) * direction)
     gaps = []
     for share in (1e-5, 1e-3, 1e-7, 1e-2) if size else ():
         h = share * size / len(units) ** 0.5

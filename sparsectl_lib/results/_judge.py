@@ -10,11 +10,10 @@ from ._conditions import Conditions, acceptable, first_order
 from ._curvature import second_order
 from ._dust import without_dust
 from ._result import Certificate
-from ._tolerance import Scale, Tol, of_limits
+from ._tolerance import Scale, Tol, by_row, negligible, of_limits
 
 _BINDING = 10.0  # times its tolerance: a limit with more room than this can have no price
 _ROUNDINGS = 10.0  # by which dust may move a limit
-_NEGLIGIBLE = 1e-3  # of its default tolerance: a breach that dust is not needed to prevent
 
 
 @dataclass(frozen=True)
@@ -82,7 +81,7 @@ def _measure(
     for term, values, slopes in zip(stages.terms, flight.values, face.model.slopes, strict=True):
         term.function.confirm(*term.arguments(y), values, slopes)
     noise = rounding_of(stages, y, face.model.J)
-    breaches, scale = of_limits(face, noise)
+    breaches, scale = of_limits(stages, flight, face.model.J, noise)
     tol = scale.tolerance()
     if given is not None:
         tol[: len(given) if isinstance(given, np.ndarray) else None] = given
@@ -92,22 +91,14 @@ def _measure(
 def _allowed(stages: Stages, finding: Finding, noise: Rounding) -> Array:
     """The breach of each row that is no worse than the flight's, but for rounding."""
     as_now = stages.breaches(finding.flight.rows) + _ROUNDINGS * noise.rows
-    negligible = _NEGLIGIBLE * _by_row(stages, finding.scale.tolerance())
-    return np.minimum(np.maximum(as_now, negligible), _by_row(stages, finding.tol))
-
-
-def _by_row(stages: Stages, of_each_limit: Array) -> Array:
-    rows = np.zeros(stages.live.shape)
-    for (_, row, nodes), value in zip(stages.limits, of_each_limit, strict=False):
-        rows[nodes, row] = value
-    return rows
+    return np.minimum(np.maximum(as_now, negligible(stages, finding.scale)), by_row(stages, finding.tol))
 
 
 def _test(stages: Stages, finding: Finding, noise: Rounding) -> Finding:
     """The conditions for a minimum, at a flight that meets its limits."""
     face, flight = finding.face, finding.flight
     assert face
-    reach = _BINDING * _by_row(stages, np.maximum(finding.tol, finding.scale.tolerance()))
+    reach = _BINDING * by_row(stages, np.maximum(finding.tol, finding.scale.tolerance()))
     binding = stages.live & (~stages.inequality | (flight.rows >= -reach))
     conditions = first_order(face, finding.multipliers, binding, noise)
     finding = replace(finding, conditions=conditions, certificate=conditions.certificate())

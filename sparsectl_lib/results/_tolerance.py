@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics import Array, checks
-from ..evaluation import EPS, Face, Linearization, Rounding, Stages, state_noise
+from ..evaluation import EPS, Guess, Linearization, Rounding, Stages, state_noise
 from ..problems import Problem
 
 Tol = float | Array | None  # absolute, for all the equations or for each; None follows the scale
@@ -13,6 +13,9 @@ Tol = float | Array | None  # absolute, for all the equations or for each; None 
 ORDINARY = 1e-9
 _SMALL = 1e-6  # of a manoeuvre or a limit: the most that a default tolerance may be
 _DUST = 4 * EPS  # of the largest number in sight: a smaller one is a zero that was rounded
+_NEGLIGIBLE = 1e-3  # of a default tolerance
+_NO_DUST = 1e-11  # a larger number is meant, and may be in a unit of its own
+_REACH = 10.0  # a bound that reaches further may only stand for none
 _MARGIN = 3.0  # times an estimate of the rounding, which is a random walk
 
 
@@ -20,12 +23,14 @@ class Scale(NamedTuple):
     """For each equation or limit: its size at the start and on the flight, and its rounding.
 
     `noise` is that as the plant magnifies it, and `unmagnified` if the steps' errors only add up.
+    `reach` is how far a control at its bound moves a state in one step.
     """
 
     asked: Array
     size: Array
     noise: Array
     unmagnified: Array
+    reach: float = 0.0
 
     def tolerance(self) -> Array:
         """10⁻⁹, or less beside a tiny size, or more where rounding is larger.
@@ -34,10 +39,12 @@ class Scale(NamedTuple):
         as of a drift out of the plane. What an unstable plant makes of the rounding loosens it to
         a small share of the size at most.
         """
-        _, size, noise, unmagnified = np.nan_to_num(np.array(self), posinf=0.0)
+        size, noise, unmagnified = np.nan_to_num([self.size, self.noise, self.unmagnified], posinf=0)
         rounding = _MARGIN * unmagnified
-        size = np.where(size > rounding, size, 0.0)
-        real = size[(self.asked > np.maximum(_DUST * size.max(initial=0.0), rounding)) & (size > 0)]
+        in_sight = max(size.max(initial=0.0), min(self.reach, _REACH))
+        dust = np.maximum(rounding, min(max([_DUST * in_sight, *rounding]), _NO_DUST))
+        size = np.where(size > dust, size, 0.0)
+        real = size[(self.asked > dust) & (size > 0)]
         least = real.min() if real.size else size.max(initial=0.0) or np.inf
         small = _SMALL * np.maximum(size, least)
         ceiling = np.maximum(small, rounding)
@@ -74,10 +81,10 @@ def scale_of(linear: Linearization) -> Scale:
     return Scale(asked, size, slopes @ noise, slopes @ (EPS * np.abs(x).sum(axis=0)))
 
 
-def of_limits(face: Face, noise: Rounding) -> tuple[Array, Scale]:
+def of_limits(stages: Stages, guess: Guess, J: Array, noise: Rounding) -> tuple[Array, Scale]:
     """The breach and the scale of each limit on a flight, and last those of `norm_bounds`."""
-    stages, y, rows = face.stages, face.guess.y, face.guess.rows
-    slopes, moved = np.nan_to_num(np.abs(face.model.J), posinf=0.0), np.abs(y)
+    y, rows = guess.y, guess.rows
+    slopes, moved = np.nan_to_num(np.abs(J), posinf=0.0), np.abs(y)
     moved[-1, stages.x] = np.ptp(y[:, stages.x], axis=0)
     sizes = np.abs(rows) + (moved[:, None] @ slopes)[:, 0]
     everywhere = np.array([stages.breaches(rows), sizes, noise.rows, noise.unmagnified_rows])
@@ -91,8 +98,23 @@ def of_limits(face: Face, noise: Rounding) -> tuple[Array, Scale]:
         y[:, column].max(initial=0),
     )
     of_norm = [beyond.max(initial=0.0), norm, EPS * norm, EPS * norm]
-    breach, *measures = np.transpose([*found, of_norm])
-    return breach, Scale(np.append(asked, norm), *measures)
+    breach, size, rounding, unmagnified = np.transpose([*found, of_norm])
+    box = np.nan_to_num(np.maximum(-stages.lower, stages.upper), posinf=0.0)
+    reach = (box[:-1, stages.n_states :, None] * slopes[:-1, stages.n_states :, stages.x]).max()
+    return breach, Scale(np.append(asked, norm), size, rounding, unmagnified, reach)
+
+
+def by_row(stages: Stages, of_each_limit: Array) -> Array:
+    """The value of each limit, at each of its rows."""
+    rows = np.zeros(stages.live.shape)
+    for (_, row, nodes), value in zip(stages.limits, of_each_limit, strict=False):
+        rows[nodes, row] = value
+    return rows
+
+
+def negligible(stages: Stages, scale: Scale) -> Array:
+    """For each row, a breach that is far too small to be worth a kick."""
+    return _NEGLIGIBLE * by_row(stages, scale.tolerance())
 
 
 def leeway(stages: Stages, given: Tol) -> Array:

@@ -13,6 +13,7 @@ _MANOEUVRE = 10.0  # times the miss: the most that a state's size can be, as on 
 _OVERSHOOT = 100.0  # times its size: no control moves a state so far in one step
 _ROUNDINGS = 30.0  # a move within this many is no move
 _DUST = 1e-9  # of what the other sizes would make it: a smaller size is a zero that was rounded
+_LEAK = 1e-4  # of its effect through two others: a direct one so small is a remnant of the step
 _LIMIT = 10.0  # the weight of a limit, beside that of the dynamics
 _FIRM = 100.0  # times more for a state's bounds, which often keep a model where it is defined
 
@@ -37,6 +38,8 @@ def choose_sizes(stages: Stages, guess: Guess, model: Model, miss: Array) -> Arr
     forgotten = np.maximum(1 - np.einsum("jii->ji", slopes[:-1, :n, :n]), 0).sum(axis=0)
     drive /= np.maximum(1, forgotten)[:, None]
     drive[:, :n] /= max(1, np.abs(np.linalg.eigvals(drive[:, :n])).max() / 10)  # it oscillates
+    indirect = drive[:, :n] @ drive[:, :n] @ drive
+    drive *= drive > _LEAK * indirect
 
     known = np.maximum(np.abs(y[:-1]), stages.lower[:-1]).max(axis=0)
     known[:n] = np.maximum(np.ptp(y[:, :n], axis=0), defects(stages, guess))

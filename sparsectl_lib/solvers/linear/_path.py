@@ -11,6 +11,7 @@ from scipy import sparse
 
 from ...basics import Array, Mask, finite
 from ...evaluation import Guess, Model, Stages, irregular, rounding_of
+from ...results import negligible, of_limits
 from ._highs import Outcome
 from ._program import Rows, Unknowns, Vertex, cheapest, equilibrate
 
@@ -18,7 +19,6 @@ _DENSE = 10_000  # entries: a matrix this small is quicker dense, whatever its r
 _PROBE = 1e-2  # of each unknown: the move by which a function that has no trace is tried
 _STRAIGHT = 1e-7  # of a first difference: the most that a second may be
 _CANCELLED = 10.0  # times the rounding of its terms: a smaller slope is none
-_NEGLIGIBLE = 1e-3  # of the target's tolerance
 
 
 def is_linear(stages: Stages, guess: Guess) -> bool:
@@ -111,12 +111,13 @@ def _step(
         sizes,
         _dislikes(moving, weights[moving], sizes) * controls,
     )
+    noise = rounding_of(stages, y, J)
     rows = Rows(
         matrix,
         (guess.rows * limits)[asked],
         stages.inequality[asked],
-        (rounding_of(stages, y, J).rows * limits)[asked],
-        _NEGLIGIBLE * stages.leeway[asked],
+        (noise.rows * limits)[asked],
+        negligible(stages, of_limits(stages, guess, J, noise)[1])[asked],
     )
     vertex = cheapest(unknowns, rows, basis)
     if not isinstance(vertex, Vertex):
@@ -173,10 +174,10 @@ def _banded(stages: Stages, J: Array, moving: Mask) -> Any:
 def _sizes(stages: Stages, J: Array, chosen: Mask, weights: Array) -> Array:
     """For each column of y. A state is as large as moves of the others' sizes make it."""
     chain, columns = stages.chain(J), np.flatnonzero(chosen.any(axis=0))
-    reach, effects = [], []
+    wobble, reach, effects = irregular(len(chosen)), [], []
     for column in columns:
         moves = np.zeros(chosen.shape)
-        moves[:, column] = chosen[:, column] * np.sign(irregular(len(moves)))
+        moves[:, column] = chosen[:, column] * (wobble + np.sign(wobble))
         changes = np.abs(stages.forward(J, chain.forward(moves)))
         reach.append(np.abs(moves).max(axis=0))
         effects.append([changes[nodes, row].max() for _, row, nodes in stages.limits])

@@ -18,6 +18,7 @@ _FINEST = 1e-6  # of the controls: in a smaller unit, their rounding would excee
 _DUST = 1e-11  # of the largest control: a smaller one is the zero of a degenerate vertex
 _COSTS = 1e3, 1e9  # the least and the most that the largest cost in use may be, to HiGHS
 _NONE = 1e-100  # a smaller effect has all but underflowed
+_ALIKE = 1e3  # prices within this ratio hold no penalty
 _TIE = 1e-9  # of its price: a smaller reduced cost or dual is zero
 _DEAREST = 1e10  # any cost that is larger, and not in use, is given as this
 
@@ -70,10 +71,23 @@ class Vertex(NamedTuple):
 def equilibrate(effects: Array, prices: Array) -> Array:
     """A size for each column, such that its largest effect on a row is like the others'.
 
-    It sets out from what a unit of fuel buys, which is the same in any units.
+    Many scalings do that. One sets out from what a unit of fuel buys, which is the same in any
+    units. Another sets out from the user's units, which is better where a weight is a penalty.
+    That with the larger entries is taken.
     """
-    sizes = np.where(prices > 0, 1 / prices, 0.0)
     effects = np.where(effects > _NONE, effects, 0.0)
+
+    def evenness(sizes: Array) -> float:
+        return float(np.log(np.maximum(_scaled(effects, sizes)[0], _TOLERANCE)).sum())
+
+    by_fuel = _equilibrated(effects, np.where(prices > 0, 1 / prices, 0.0))
+    if prices.all() and prices.max() < _ALIKE * prices.min():
+        return by_fuel
+    return max(by_fuel, _equilibrated(effects, np.ones(len(prices))), key=evenness)
+
+
+def _equilibrated(effects: Array, sizes: Array) -> Array:
+    """Scale the rows by their largest entries, and then the columns. A size of zero is unknown."""
     acting = effects.any(axis=0)
     while True:
         spans = (effects * sizes).max(axis=1, initial=0.0)
@@ -183,8 +197,10 @@ def _price(costs: Array, weights: Array, parts: Array) -> float:
 
 
 def _sides(rows: Rows, units: Array) -> tuple[Array, Array]:
-    """A row gives way by its rounding, where HiGHS's own tolerance does not cover that."""
-    give = np.where(rows.rounding > _TOLERANCE * units, rows.rounding, 0.0)
+    """A row gives way by its rounding or its negligible breach, if HiGHS's tolerance is less."""
+    breaches = np.where(rows.inequality, rows.values, np.abs(rows.values))
+    give = np.maximum(rows.rounding, np.where(breaches <= rows.negligible, breaches, 0.0))
+    give = np.where(give > _TOLERANCE * units, give, 0.0)
     low = np.where(rows.inequality, -np.inf, (-rows.values - give) / units)
     high = (-rows.values + give) / units
     left_out = units <= rows.negligible
