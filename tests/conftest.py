@@ -1,9 +1,16 @@
+import functools
+import inspect
 import sys
+import types
+import weakref
 
 import matplotlib
+import numpy as np
 import pytest
 
+import sparsectl_lib as sc
 from benchmarks.cases import paper_pendulum
+from tests.audit import audit
 
 matplotlib.use("agg")
 pytest.register_assert_rewrite("tests.solvers.oracles")
@@ -27,3 +34,87 @@ def path(request):
     if request.param == "batched":
         request.getfixturevalue("without_casadi")
     return request.param
+
+
+# Every success of `minimize_l1`, `minimize_l0` and `Planner.solve` is audited when its test ends.
+# Until then it is only noted, so a test that counts calls, keeps time or interrupts sees no audit.
+# The one exception is a test marked `unaudited`, for a model that the test goes on to change.
+
+GIVEN = weakref.WeakKeyDictionary()  # for each problem and planner, the arguments that made it
+SUCCESSES = []
+
+
+def pytest_configure(config):
+    config.addinivalue_line(
+        "markers", "unaudited: its model is no longer the same function when the test ends"
+    )
+    patch = pytest.MonkeyPatch()
+    config.add_cleanup(patch.undo)
+    continuous = watched(sc.ControlProblem.continuous.__func__, note_continuous)
+    patch.setattr(sc.ControlProblem, "continuous", classmethod(continuous))
+    for owner, name, note in [
+        (sc.ControlProblem, "__init__", note_problem),
+        (sc.Planner, "__init__", note_planner),
+        (sc.Planner, "solve", note_plan),
+        (sc, "minimize_l1", note_result),
+        (sc, "minimize_l0", functools.partial(note_result, fewest=True)),
+    ]:
+        patch.setattr(owner, name, watched(getattr(owner, name), note))
+    for name in ("minimize_l1", "minimize_l0"):
+        patch.setattr(sc.solvers, name, getattr(sc, name))
+
+
+@pytest.fixture(autouse=True)
+def audited(request, monkeypatch):
+    """It asks for `monkeypatch`, so that a patched model is audited before that is undone."""
+    yield
+    successes, SUCCESSES[:] = SUCCESSES[:], []
+    if isinstance(request.node, pytest.Function) and "unaudited" not in request.keywords:
+        for success in successes:
+            audit(*success)
+
+
+def watched(function, note):
+    """The function, which then tells `note` what it returned and was given."""
+    signature = inspect.signature(function)
+
+    def wrapper(*args, **keywords):
+        returned = function(*args, **keywords)
+        note(returned, signature.bind(*args, **keywords).arguments)
+        return returned
+
+    # A warning points at the first frame outside the library, which must still be the test's.
+    module = {"__name__": function.__module__}
+    unseen = types.FunctionType(wrapper.__code__, module, closure=wrapper.__closure__)
+    return functools.wraps(function)(unseen)
+
+
+def note_problem(_, arguments):
+    problem = arguments.pop("self")
+    note_continuous(problem, arguments)
+
+
+def note_continuous(problem, arguments):
+    GIVEN[problem] = {name: value for name, value in arguments.items() if value is not None}
+
+
+def note_planner(_, arguments):
+    GIVEN[arguments["self"]] = dict(GIVEN.get(arguments["problem"], {}))
+
+
+def note_plan(result, arguments):
+    given, step = GIVEN.setdefault(arguments["self"], {}), arguments.get("step", 0)
+    if arguments.get("x0") is not None or step:
+        given["x0"] = () if arguments.get("x0") is None else np.array(arguments["x0"])
+    if arguments.get("data") is not None:
+        given["data"] = arguments["data"]
+    if step == 0 and result.success:
+        given["began"] = result.x[0]
+    if result.success:
+        later = {"step number": step, "home": given.get("began", given.get("x0"))} if step else {}
+        SUCCESSES.append((result, given | later))
+
+
+def note_result(result, arguments, fewest=False):
+    if result.success:
+        SUCCESSES.append((result, GIVEN.get(arguments["problem"], {}), fewest))
