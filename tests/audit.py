@@ -209,8 +209,10 @@ class Plan:
         ahead = np.nan_to_num(u / norm)
         weak = (norm if group else np.abs(u)) <= self.least * (1 + 1e-9)
         held = self.ruled & ((norm == 0) if group else (u == 0))
-        no_rise = (u >= self.upper) | held | (weak & (u < 0) & (not group))
-        no_fall = (u <= self.lower) | held | (weak & (u > 0) & (not group))
+        # A bound that is itself dust is as good as 0.0.
+        dust = (u == 0) * 10 * EPS * np.where(w > 0, self.size / w, np.abs(self.flight.x).max())
+        no_rise = (u + dust >= self.upper) | held | (weak & (u < 0) & (not group))
+        no_fall = (u - dust <= self.lower) | held | (weak & (u > 0) & (not group))
         free = ~(no_rise | no_fall) & (u != 0)
         slope = np.nan_to_num(w * w * u / self.norm(w * u)) if group else w * np.sign(u)
         force = self.sigma - slope - self.worth * ahead

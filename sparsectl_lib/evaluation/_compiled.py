@@ -111,6 +111,16 @@ class Compiled:
             return _Mapped(self._inputs, [self._trace.jacobian()])
 
     @cached_property
+    def steady_change(self) -> _Mapped | None:
+        """A function of (when, x, u, move), for a linear plant that does not change with time.
+
+        On the unit vectors it gives the Jacobian, far sooner than CasADi builds a large one.
+        """
+        with _symbolic:
+            change = self._trace.steady_change()
+            return None if change is None else _Mapped([*self._inputs, self._trace.move], [change])
+
+    @cached_property
     def bends(self) -> _Mapped | None:
         """The same, and then the Hessian of weights·value. A Callback may have none."""
         with _symbolic:

@@ -5,16 +5,19 @@ on has its length equal to its norm, which is one more row.
 """
 
 import copy
+from functools import cached_property
 
 import numpy as np
 
 from ..basics import Array, Mask
 from . import _band
+from ._chain import Chain
 from ._layout import Cone
 from ._stages import Guess, Model, Stages
 
 _SOFTNESS = 1e-12, 1e-8  # the least and the most of a limit, so that limits may be dependent
 _LEAST_WORTH = 1e-4  # of what the cost would be after a move as large as the flight
+_OVERSHOOT = 1e3  # times what moves the states: the most for an idle control, as beside a penalty
 _RESOLVED = 1e9  # times the rounding of a force: the least unit in which it can be resolved
 LEEWAY = 1e3  # times a row's tolerance: its least span
 
@@ -72,6 +75,10 @@ class Face:
         other.guess = self.guess._replace(y=y)
         return other
 
+    @cached_property
+    def chain(self) -> Chain:
+        return self.stages.chain(self.model.J)
+
     @property
     def share(self) -> float:
         """What an average step is worth."""
@@ -80,6 +87,7 @@ class Face:
     def _sizes(self, slopes: Array, weights: Array, controls: Array) -> Array:
         stages, y, n = self.stages, self.guess.y, self.stages.n_states
         idle = np.nan_to_num((controls * weights).max() / weights, posinf=0.0)  # equally dear
+        idle = np.minimum(idle, _OVERSHOOT * self._effective(slopes, controls))
         controls = np.where(controls > 0, controls, np.where(idle > 0, idle, controls.max() or 1.0))
         sizes = np.abs(stages.controls) @ controls
         for cone in stages.cones:
@@ -92,6 +100,13 @@ class Face:
             sizes[stages.duration] = stages.stretch(y)
         sizes[:n] = np.where(sizes[:n] > 1e-9 * (sizes @ slopes), sizes[:n], sizes @ slopes)
         return np.where(sizes > 0, sizes, 1.0)
+
+    def _effective(self, slopes: Array, controls: Array) -> Array:
+        """The size at which each control would move a typical state as far as the flight does."""
+        stages, n = self.stages, self.stages.n_states
+        ranges = np.ptp(self.guess.y[:, :n], axis=0) + controls @ slopes[stages.u]
+        needs = np.sort(np.where(slopes[stages.u] * ranges > 0, ranges / slopes[stages.u], np.inf))
+        return needs[range(len(needs)), (np.isfinite(needs).sum(axis=1) - 1).clip(0) // 2]
 
     def off(self, y: Array) -> Mask:
         """The unknowns of the thrusts that are off."""

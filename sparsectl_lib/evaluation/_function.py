@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
@@ -102,12 +102,24 @@ class Function:
         )
         return np.broadcast_to(or_nan(back.rollout, 1, end, u[::-1]), x.shape)[::-1]
 
+    @cached_property
+    def _steady_slopes(self) -> Array | None:
+        """Those of a linear trace that are the same at every node."""
+        even = self.compiled and self.linear and not np.ptp(self._when[:, 1])
+        if not (even and self.compiled and (change := self.compiled.steady_change)):
+            return None
+        moves = np.eye(self._sizes[0] + self._sizes[1])
+        slopes = change(self._when[[0] * len(moves)], *np.hsplit(0 * moves, self._sizes[:1]), moves)
+        return np.broadcast_to(slopes, (len(self.nodes), *slopes.shape)) if finite(slopes) else None
+
     def derivatives(
         self, x: Array, u: Array, values: Array, weights: Array | None = None
     ) -> tuple[Array, Array | None]:
         """The slopes, and the Hessians of weights·value unless they are not asked for, or zero."""
         (count, size), d = values.shape, x.shape[1] + u.shape[1]
         compiled, hessians = self.compiled, None
+        if self._steady_slopes is not None:
+            return self._steady_slopes, None
         if not compiled:
             slopes = self.stepper.differenced_slopes(x, u, values)
         elif weights is None or self.linear or not compiled.bends:

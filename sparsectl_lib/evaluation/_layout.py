@@ -138,7 +138,7 @@ class Layout:
         return either @ abs(self.controls.T) > 0
 
     def unit_prices(self, y: Array) -> Array:
-        """The price of a unit of each control or length. One with none has its cheapest member's."""
+        """The price of each control and length. A length with none has its cheapest member's."""
         of_controls = self.mission.controls.weights.reshape(self.horizon, -1)
         weights = np.abs(self.price)
         weights[:-1] = np.maximum(weights[:-1], of_controls @ np.abs(self.controls.T))

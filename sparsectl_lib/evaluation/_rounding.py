@@ -26,13 +26,13 @@ class Rounding(NamedTuple):
     unmagnified_rows: Array
 
 
-def rounding_of(stages: Stages, y: Array, J: Array) -> Rounding:
+def rounding_of(stages: Stages, y: Array, J: Array, chain: Chain) -> Rounding:
     """A step is rounded in proportion to the terms that add up to it, and not to their sum."""
     slopes, links = np.nan_to_num(np.abs(J), posinf=0.0), stages.links
     terms = np.zeros((len(y), links))
     terms[1:] = _times(np.abs(y), slopes)[:-1, :links] * stages.live[:-1, :links]
     carried, added = EPS * np.abs(y), EPS * np.abs(y)
-    carried[:, :links] += state_noise(stages.chain(J), terms)
+    carried[:, :links] += state_noise(chain, terms)
     added[1:, :links] += EPS * terms.sum(axis=0)
     return Rounding(carried, _times(carried, slopes), added, _times(added, slopes))
 
@@ -50,4 +50,4 @@ def carried_back(chain: Chain, sizes: Array) -> Array:
 
 
 def _times(y: Array, slopes: Array) -> Array:
-    return (y[:, None] @ slopes)[:, 0]  # type: ignore[no-any-return]
+    return (y[:, None] @ slopes)[:, 0]

@@ -177,6 +177,28 @@ def _is_truth(value: object) -> bool:
     return isinstance(value, Truth | bool | np.bool_)
 
 
+class _Vector(np.ndarray[Any, Any]):
+    """Symbols, which a matrix multiplies in one call of CasADi and not in one for each entry."""
+
+    def __rmatmul__(self, matrix: Any) -> Any:
+        numeric = type(matrix) is np.ndarray and matrix.dtype == float and matrix.ndim == 2
+        if numeric and self.shape == matrix.shape[1:] and matrix.size and np.isfinite(matrix).all():
+            entries = [expression_of(entry) for entry in self.flat]
+            if all(entry is not None for entry in entries):
+                product = ca.mtimes(ca.sparsify(ca.DM(matrix)), ca.vcat(entries))
+                return as_vector(symbols(ca.densify(product)))
+        return np.matmul(matrix, np.asarray(self))
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
+        """A sum is a symbol, as it is for a plain array."""
+        return array[()] if array.ndim == 0 else array.view(_Vector)
+
+
+def as_vector(value: Any) -> Any:
+    """What the user's function is handed for this value, when it is run as it is written."""
+    return value.view(_Vector) if type(value) is np.ndarray else value
+
+
 def symbols(vector: Any) -> Any:
     """The entries of a CasADi column, as an array."""
     return np.array([Symbol(entry) for entry in ca.vertsplit(vector)], dtype=object)

@@ -257,8 +257,8 @@ class Stages(Layout):
 
     @property
     def slope_precision(self) -> float:
-        """Differences keep two thirds of a function's digits."""
-        return self.precision if self.path[0] == "traced" else float(self.precision ** (2 / 3))
+        """A trace's slopes lose a digit, and differences keep two thirds of a function's."""
+        return 10 * self.precision if self.path[0] == "traced" else float(self.precision ** (2 / 3))
 
     @property
     def chosen(self) -> Mask:

@@ -12,12 +12,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from ..basics import describe
+from ..basics import describe, heed
 from ._extended import Extended, Shifted, WithData, rewrapped
 from ._integrator import Discretized
 from ._plant import Symbolic
 from ._rebind import Rebinder
-from ._scalar import SX, Symbol, expression_of, located, symbols, traces
+from ._scalar import SX, Symbol, as_vector, expression_of, located, symbols, traces
 from ._scalar import UntraceableError as UntraceableError
 from ._stand_ins import stand_in
 
@@ -33,7 +33,7 @@ def _call(bind: Any, fun: Any, size: int, time: Any, x: Any, u: Any, *more: Any)
         vectors = (ca.vcat([entry.expression for entry in v]) for v in (x, u))
         value = fun.apply(time.expression, *vectors)
     else:
-        value = bind(fun)(time, bind(x.copy()), bind(u.copy()), *more)
+        value = bind(fun)(time, bind(np.array(x)), bind(np.array(u)), *more)
     if isinstance(value, SX):
         return symbols(ca.vec(value))
     parts = value if isinstance(value, list | tuple) else [value]
@@ -55,7 +55,7 @@ def _trace(fun: Callable[..., Any], size: int, when: Any, x: Any, u: Any) -> Any
         return f.fun if isinstance(f, Shifted) else f
 
     fun, time = rewrapped(fun, unwrap), when[0]
-    for bind in (lambda value: value, Rebinder(stand_in)):
+    for bind in (as_vector, Rebinder(stand_in)):
         refusals: list[str] = []
         try:
             traces.append(refusals)
@@ -79,12 +79,20 @@ class Trace:
         self._when, self._x, self._u, self._z = when, x, u, ca.vertcat(x, u)
         self._arguments = [when, x, u]
         self._inner = _trace(self._step.rhs if self._step else fun, size, *self._arguments)
-        self._slope = ca.jacobian(self._inner, self._z)  # fails for a Callback that has none
-        self.linear = not ca.depends_on(self._slope, self._z)
+        self.move = SX.sym("move", self._z.numel())
+        self._change = self._along_move(self._inner)
+        self.linear = not ca.depends_on(self._change, self._z)
         self.value = self._inner
         if self._step:
             rhs = ca.Function("rhs", self._arguments, [self._inner])
             self.value = self._integrate(lambda t, y: rhs.call([t, y, u])[0], x)
+
+    def _along_move(self, value: Any) -> Any:
+        try:
+            return ca.jtimes(value, self._z, self.move)
+        except RuntimeError:  # a Callback may have only a Jacobian, or else this fails too
+            heed()
+            return ca.jacobian(value, self._z) @ self.move
 
     def _integrate(self, rate: Callable[[Any, Any], Any], start: Any) -> Any:
         j, span, *row = ca.vertsplit(self._when)
@@ -97,6 +105,8 @@ class Trace:
 
     def jumps(self) -> bool:
         """Does more than arithmetic act on (x, u)? A constant slope would not show a jump."""
+        if self._inner.is_smooth():  # which is quick to ask
+            return False
         f = ca.Function("f", [self._when, self._z], [self._inner])
         moving: set[int] = set()
         for k in range(f.n_instructions()):
@@ -112,6 +122,13 @@ class Trace:
     def jacobian(self) -> Any:
         return ca.jacobian(self.value, self._z)
 
+    def steady_change(self) -> Any:
+        """The Jacobian times `move`, if that is the same on all steps of one length; else None."""
+        start, _, *row = ca.vertsplit(self._when)
+        if not self.linear or ca.depends_on(self._change, ca.vcat([start, *row])):
+            return None
+        return self._along_move(self.value) if self._step else self._change
+
     def derivatives(self, weights: Any) -> list[Any]:
         """The Jacobian, and the Hessian of weights·value.
 
@@ -121,7 +138,8 @@ class Trace:
         if not self._step:
             return [self.jacobian(), ca.hessian(ca.dot(weights, self.value), self._z)[0]]
         bend = ca.hessian(ca.dot(weights, self._inner), self._z)[0]
-        first = ca.Function("first", self._arguments, [self._inner, self._slope])
+        slope = ca.jacobian(self._inner, self._z)
+        first = ca.Function("first", self._arguments, [self._inner, slope])
         second = ca.Function("second", [*self._arguments, weights], [bend])
         n, d, calls = self._x.numel(), self._z.numel(), []
         of_x, of_u = ca.vertsplit(ca.SX.eye(d), [0, n, d])

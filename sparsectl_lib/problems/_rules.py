@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..basics import Array, checks
-from ..evaluation import Mission, Rules
+from ..evaluation import EPS, Mission, Rules
 
 ROUNDING = 1e-9  # of a time: a burn that falls short by this share is long enough
+_BITS = 4 * EPS  # of `min_thrust`: by so little, a bound differs from it or from zero by rounding
 
 
 def read_rules(mission: Mission, given: Rules) -> Rules:
@@ -21,6 +22,8 @@ def read_rules(mission: Mission, given: Rules) -> Rules:
             value = checks.spread(name, value, mission.controls.shape)
             if not value.min() > 0:
                 raise ValueError(f"min_thrust must be positive, got {value.min():g}")
+            for side in (-mission.controls.lower, mission.controls.upper):  # as for a relay
+                value = np.where((side < value) & (value <= side * (1 + _BITS)), side, value)
             found[name] = value.reshape(mission.controls.shape)
         elif given.min_thrust is None and name != "max_kicks":
             raise ValueError(
@@ -74,6 +77,7 @@ def check_against_bounds(mission: Mission, rules: Rules, *, group: bool) -> None
             raise ValueError("with group=True, min_thrust must be the same for all the controls")
     most, kicks = np.minimum(most, ceiling[:, None]), np.maximum(forced.sum(axis=1), floor > 0)
     if least is not None:
+        most = np.where(most > _BITS * least[:, : most.shape[1]], most, 0.0)
         weak = (most < least[:, : most.shape[1]]) | (most == 0)
         if (stuck := weak & (forced | (weak.all(axis=0) & (most > 0)))).any():
             j, i = np.argwhere(stuck)[0]

@@ -16,6 +16,7 @@ from ._conclusion import announce as announce
 from ._conclusion import conclude as conclude
 from ._conditions import acceptable as acceptable
 from ._conditions import accuracy as accuracy
+from ._conditions import is_spent as is_spent
 from ._curvature import FLAT as FLAT
 from ._dual import dual_value as dual_value
 from ._grid import coarseness as coarseness

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..basics import Array, largest
+from ..basics import Array, finite, largest
 from ..evaluation import EPS, Face, Point, Stages
 from . import _diagnosis as diagnosis
 from ._conclusion import Verdict
@@ -162,11 +162,20 @@ def _of_flight(
             f"The plant magnifies an error {times} times over the horizon, which is too much for a "
             f"control without feedback. {SHORTEN}"
         )
-    cause = diagnosis.few_digits(stages.precision) or UNKNOWN
+    cause = diagnosis.few_digits(stages.precision) or _rough_start(stages, finding) or UNKNOWN
     return (
         "stalled",
         f"The iteration stalled. {cause} Try more starts, or a u0 or x_guess.{_drift(finding)}",
     )
+
+
+def _rough_start(stages: Stages, finding: Finding) -> str:
+    """Does the flight with no control lie on a jump? The search may have ended far from it."""
+    y = finding.flight.y
+    rest = stages.rollout(stages.unknowns(y[0, stages.x], 0 * stages.control(y), stages.stretch(y)))
+    if not finite(rest):
+        return ""
+    return diagnosis.roughness(_places(stages, rest), stages.precision, kinks=False, where="begins")
 
 
 def _slopes(face: Face, pulls: Array) -> Array:

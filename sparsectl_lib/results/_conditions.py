@@ -38,6 +38,12 @@ def acceptable(stages: Stages) -> float:
     return _ALLOWANCE * accuracy(stages)
 
 
+def is_spent(forces: Array, weights: Array, room: Array, worth: float) -> Mask:
+    """Could a move save only rounding, as beside a bound that is dust and not 0.0?"""
+    prices = np.where(weights > 0, np.maximum(weights, _AIM * np.abs(forces)), np.abs(forces))
+    return np.minimum(prices, np.abs(forces)) * room <= _MARGIN * EPS * worth
+
+
 def first_order(face: Face, proposed: Array, binding: Mask, noise: Rounding) -> "Conditions":
     """The conditions at the proposed multipliers; or after Newton's step, if that is nearer."""
     best = first = Conditions(face, proposed, binding, noise)
@@ -66,8 +72,9 @@ class Conditions:
         self.weights = stages.unit_prices(self.y)
         idle = stages.inequality & ~(binding & (proposed > 0))
         self.multipliers = np.where(idle, 0.0, proposed)
-        face.turn(self.y, self.multipliers, rows, self.binding)  # so that J has the norms
-        self._chain = stages.chain(face.model.J)
+        if stages.cones:
+            face.turn(self.y, self.multipliers, rows, self.binding)  # so that J has the norms
+        self._chain = face.chain
         self._balance()
         self.H = face.turn(self.y, self.multipliers, rows, self.binding)
         self.reaction = self._reaction()
@@ -108,7 +115,7 @@ class Conditions:
     def errors(self, reaction: Array, units: Array) -> Array:
         """The forces that no bound holds back, on what may be chosen, in these units."""
         errors = self.face.errors(self.y, reaction, np.maximum(units, 1e-300))
-        counts = self.stages.chosen & ~self._spent
+        counts = self.stages.chosen & ~self.spent
         return np.where(counts, np.nan_to_num(errors, nan=np.inf, posinf=np.inf), 0.0)
 
     @cached_property
@@ -125,9 +132,8 @@ class Conditions:
         return float(of_limits + np.vdot(np.abs(self.face.model.gradient), self.noise.unknowns))
 
     @cached_property
-    def _spent(self) -> Mask:
-        """The unknowns that could save only rounding, as beside a bound that is dust."""
-        return np.abs(self.reaction) * self.room <= _MARGIN * EPS * self.face.guess.worth
+    def spent(self) -> Mask:
+        return is_spent(self.reaction, self.weights, self.room, self.face.guess.worth)
 
     @cached_property
     def error(self) -> float:
@@ -183,7 +189,7 @@ class Conditions:
             return None
         move, change = solve(-self.reaction, np.zeros(held.shape))
         other = Conditions(face, self.multipliers + change, self.binding, self.noise)
-        other._move, other._earlier_terms = move, self.terms  # noqa: SLF001
+        other._move, other._earlier_terms = move, self.terms
         return other
 
     def certificate(self) -> Certificate:
@@ -196,7 +202,9 @@ class Conditions:
         if stages.mission.normed:  # burning mass changes the price of a thrust
             threshold = threshold - worth[:-1, stages.norm, None]
         multiplier, switching = -multipliers[-1, stages.target], worth[:-1, stages.u]
-        return Certificate(multiplier, switching, self.error, threshold, self._prices(), multipliers)
+        return Certificate(
+            multiplier, switching, self.error, threshold, self._prices(), multipliers
+        )
 
     def _prices(self) -> dict[str, Array]:
         """What loosening each limit saves, in the units in which the user gave it."""

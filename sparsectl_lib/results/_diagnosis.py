@@ -123,7 +123,7 @@ def _slope_holds(
     allowed = max(1e-5, 10 * evaluator.precision**0.5) * np.linalg.norm(terms)
     allowed += 1e-7 * np.linalg.norm(np.abs(multiplier) @ np.abs(linear.jacobian) * direction)
     gaps = []
-    for share in (1e-5, 1e-3, 1e-7, 1e-2) if size else ():
+    for share in (1e-5, 1e-3, 1e-7, 1e-2, 1e-9, 1e-11, 1e-13) if size else ():
         h = share * size / len(units) ** 0.5
         ahead, behind = (evaluator.evaluate(point.u + side * direction).miss for side in (h, -h))
         gaps.append(abs(multiplier.dot(ahead - behind) / (2 * h) - terms.sum()))
@@ -135,7 +135,9 @@ def _slope_holds(
 def wrong_jacobian(evaluator: Evaluator, linear: Linearization, multiplier: Array) -> str:
     # Weights far apart may be those of a control that is nearly free, or only of other units.
     measures = evaluator.controls.yardstick(), evaluator.controls.weights
-    if not evaluator.supplied or any(_slope_holds(evaluator, linear, multiplier, m) for m in measures):
+    if not evaluator.supplied or any(
+        _slope_holds(evaluator, linear, multiplier, m) for m in measures
+    ):
         return ""
     return "The Jacobian that you gave disagrees with differences of P: see check_jacobian."
 
@@ -171,7 +173,9 @@ def places_of(evaluator: Evaluator, point: Point) -> list[Place]:
     ]
 
 
-def roughness(places: list[Place], precision: float, *, kinks: bool = True) -> str:
+def roughness(
+    places: list[Place], precision: float, *, kinks: bool = True, where: str = "ends"
+) -> str:
     """Does the point lie at a jump of the model, at the edge of its domain, or at a kink?"""
     found: dict[str, str] = {}
     for name, stencil, x, u, lower, upper, names in reversed(places):
@@ -188,7 +192,7 @@ def roughness(places: list[Place], precision: float, *, kinks: bool = True) -> s
     }
     for kind in list(advice)[: 3 if kinks else 2]:
         if kind in found:
-            return f"The search ends at {kind} {found[kind]}. {advice[kind]}"
+            return f"The search {where} at {kind} {found[kind]}. {advice[kind]}"
     return ""
 
 

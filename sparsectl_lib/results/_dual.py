@@ -17,9 +17,9 @@ def dual_value(conditions: Conditions) -> float | None:
     lagrangian = guess.cost + np.vdot(multipliers, guess.rows)
 
     forces = conditions.errors(reaction, np.ones(y.shape))
-    loss = 0.0
+    loss = np.abs(reaction[conditions.spent]) @ conditions.room[conditions.spent]
     if stages.mission.fuel_alone:
-        loss = 2 * conditions.errors(reaction, weights)[weights > 0].max(initial=0.0) * guess.cost
+        loss += 2 * conditions.errors(reaction, weights)[weights > 0].max(initial=0.0) * guess.cost
         forces[weights > 0] = 0.0
     if forces.any():
         real = forces > conditions.rounding

@@ -57,7 +57,9 @@ def judge(stages: Stages, y: Array, multipliers: Array, given: Tol) -> Finding:
     finding, noise = _measure(stages, y, multipliers, given)
     if noise is None or not (finding.breaches <= finding.tol).all():
         return finding
-    if (swept := without_dust(stages, finding.flight, _allowed(stages, finding, noise))) is not None:
+    if (
+        swept := without_dust(stages, finding.flight, _allowed(stages, finding, noise))
+    ) is not None:
         clean, clean_noise = _measure(stages, swept, multipliers, given)
         if clean_noise is not None and (clean.breaches <= clean.tol).all():
             finding, noise = clean, clean_noise
@@ -72,15 +74,13 @@ def _measure(
     if not (finite(flight.rows) and np.isfinite(flight.cost)):
         scale, breaches = Scale(*np.zeros((4, count))), np.full(count, np.inf)
         return Finding(flight, multipliers, None, breaches, scale, scale.tolerance()), None
-    if stages.mission.fuel_alone and flight.cost == 0:  # no limit can make that dearer
-        multipliers = np.zeros(multipliers.shape)
     paths = [term.function.path for term in stages.terms]
     face, y = Face(stages, flight, multipliers), flight.y
     if paths != [term.function.path for term in stages.terms] and multipliers.any():
         raise FastPathError  # the batches that the solver went by have just proved wrong
     for term, values, slopes in zip(stages.terms, flight.values, face.model.slopes, strict=True):
         term.function.confirm(*term.arguments(y), values, slopes)
-    noise = rounding_of(stages, y, face.model.J)
+    noise = rounding_of(stages, y, face.model.J, face.chain)
     breaches, scale = of_limits(stages, flight, face.model.J, noise)
     tol = scale.tolerance()
     if given is not None:
@@ -91,7 +91,9 @@ def _measure(
 def _allowed(stages: Stages, finding: Finding, noise: Rounding) -> Array:
     """The breach of each row that is no worse than the flight's, but for rounding."""
     as_now = stages.breaches(finding.flight.rows) + _ROUNDINGS * noise.rows
-    return np.minimum(np.maximum(as_now, negligible(stages, finding.scale)), by_row(stages, finding.tol))
+    return np.minimum(
+        np.maximum(as_now, negligible(stages, finding.scale)), by_row(stages, finding.tol)
+    )
 
 
 def _test(stages: Stages, finding: Finding, noise: Rounding) -> Finding:
@@ -100,11 +102,12 @@ def _test(stages: Stages, finding: Finding, noise: Rounding) -> Finding:
     assert face
     reach = _BINDING * by_row(stages, np.maximum(finding.tol, finding.scale.tolerance()))
     binding = stages.live & (~stages.inequality | (flight.rows >= -reach))
-    conditions = first_order(face, finding.multipliers, binding, noise)
+    nothing_cheaper = stages.mission.fuel_alone and flight.cost == 0
+    proposed = np.zeros(binding.shape) if nothing_cheaper else finding.multipliers
+    conditions = first_order(face, proposed, binding, noise)
     finding = replace(finding, conditions=conditions, certificate=conditions.certificate())
     if not conditions.error <= acceptable(stages):
         return finding
-    nothing_cheaper = stages.mission.fuel_alone and flight.cost == 0
     curvature, way_down = (np.inf, None) if nothing_cheaper else second_order(conditions)
     if way_down is None:
         for term, slopes in zip(stages.terms, face.model.slopes, strict=True):

@@ -39,7 +39,9 @@ class Scale(NamedTuple):
         as of a drift out of the plane. What an unstable plant makes of the rounding loosens it to
         a small share of the size at most.
         """
-        size, noise, unmagnified = np.nan_to_num([self.size, self.noise, self.unmagnified], posinf=0)
+        size, noise, unmagnified = np.nan_to_num(
+            [self.size, self.noise, self.unmagnified], posinf=0
+        )
         rounding = _MARGIN * unmagnified
         in_sight = max(size.max(initial=0.0), min(self.reach, _REACH))
         dust = np.maximum(rounding, min(max([_DUST * in_sight, *rounding]), _NO_DUST))
@@ -51,7 +53,7 @@ class Scale(NamedTuple):
         with np.errstate(divide="ignore"):
             tight = np.minimum(ORDINARY, 10.0 ** np.floor(np.log10(small)))
             floor = 10.0 ** np.ceil(np.log10(np.minimum(_MARGIN * noise, ceiling)))
-        return np.maximum(tight, floor)
+        return np.maximum(tight, floor)  # type: ignore[no-any-return]
 
 
 def read_tol(tol: object, problem: Problem) -> Tol:
@@ -99,7 +101,7 @@ def of_limits(stages: Stages, guess: Guess, J: Array, noise: Rounding) -> tuple[
     )
     of_norm = [beyond.max(initial=0.0), norm, EPS * norm, EPS * norm]
     breach, size, rounding, unmagnified = np.transpose([*found, of_norm])
-    box = np.nan_to_num(np.maximum(-stages.lower, stages.upper), posinf=0.0)
+    box = np.nan_to_num(np.abs([stages.lower, stages.upper]), posinf=0.0).max(axis=0)
     reach = (box[:-1, stages.n_states :, None] * slopes[:-1, stages.n_states :, stages.x]).max()
     return breach, Scale(np.append(asked, norm), size, rounding, unmagnified, reach)
 

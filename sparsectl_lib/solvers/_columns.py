@@ -25,12 +25,13 @@ from ..evaluation import (
     WholeStep,
     irregular,
 )
-from ..results import Finding, History, Verdict, acceptable, diagnosis, verdict
+from ..results import Finding, History, Verdict, acceptable, diagnosis, is_spent, verdict
 from .barrier import Solver
 from .linear import Step, equation_steps
 from .paper import RankError, least_step
 
 _FEW = 24  # unknowns: no more than this all move from the start
+_DOUBT = 1e-3  # of a weight: the most that is put down to rounding
 _HOPELESS = 3  # rounds that miss the target, after which a working set grows no further
 
 
@@ -77,7 +78,7 @@ def solve(
         u, max_iter = step.embed(stages.control(finding.flight.y)), run.left
         linear = evaluator.linearize(evaluator.evaluate(u))
         multiplier = finding.certificate.multiplier if finding.certificate else -linear.point.miss
-        gains = np.nan_to_num(_gains(controls, u, multiplier @ linear.jacobian, width))
+        gains = np.nan_to_num(_gains(evaluator, linear, multiplier, width))
         gains[working] = -np.inf
         failures += not finding.met
         done = gains.max() <= acceptable(stages) if finding.met else failures >= _HOPELESS
@@ -145,10 +146,20 @@ def one_step(
     return Stages(Mission(plant, Controls((1, len(columns)), *sides)), group, "", step), step
 
 
-def _gains(controls: Controls, u: Array, switching: Array, width: int) -> Array:
-    """For each thrust that is off: how far its switching function stands above its price."""
-    blocked = np.where(switching > 0, u >= controls.upper, u <= controls.lower)
-    force = np.where(blocked, 0.0, switching / controls.weights)
+def _gains(
+    evaluator: WholeEvaluator, linear: Linearization, multiplier: Array, width: int
+) -> Array:
+    """For each thrust that is off: how far its switching function stands above its price.
+
+    As in the judge, each is held to its own weight, but for the rounding in its terms.
+    """
+    controls, u, A = evaluator.controls, linear.point.u, linear.jacobian
+    switching, weights = multiplier @ A, controls.weights
+    precision = evaluator.precision ** (1 if evaluator.supplied else 2 / 3)
+    rounding = np.minimum(10 * precision * (np.abs(multiplier) @ np.abs(A)), _DOUBT * weights)
+    room = np.where(switching > 0, controls.upper - u, u - controls.lower)
+    blocked = is_spent(switching, weights, room, float(weights @ np.abs(u)))
+    force = np.where(blocked, 0.0, (np.abs(switching) - rounding).clip(0) / weights)
     return np.linalg.norm(force.reshape(-1, width), axis=1) - 1  # type: ignore[no-any-return]
 
 

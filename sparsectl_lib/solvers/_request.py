@@ -93,7 +93,9 @@ class Request:
         judged = replace(again, max_iter=0)
         close = replace(again, gap=_CLOSE, max_iter=max(self.max_iter - result.nit, 0))
         return no_worse_than_start(
-            result, partial(Request._safely, judged, origin), partial(Request._safely, close, origin)
+            result,
+            partial(Request._safely, judged, origin),
+            partial(Request._safely, close, origin),
         )
 
     def _safely(self, origin: Origin, number: int = 0) -> Result:
@@ -112,7 +114,13 @@ class Request:
             evaluator = evaluator_for(problem, forbidden)
             assert isinstance(evaluator, WholeEvaluator)
             solver = partial(Solver, tol=self.tol, rng=rng, gap=self.gap)
-            options = self.width, kinds, origin.u is not None, self.max_iter, not number and self.gap == NEAR
+            options = (
+                self.width,
+                kinds,
+                origin.u is not None,
+                self.max_iter,
+                not number and self.gap == NEAR,
+            )
             stages, finding, said = _columns.solve(evaluator, u, solver, history, *options)
         else:
             stages = self.stages(forbidden)

@@ -45,7 +45,11 @@ def _may_be_worse(result: Result) -> bool:
     if result.certificate and result.cost <= first.cost:
         return False
     numbers = [first.u, result.miss, result.x]
-    sizes = (np.abs(np.nan_to_num(a, posinf=0, neginf=0)).max(initial=0) for a in numbers if a is not None)
+    sizes = (
+        np.abs(np.nan_to_num(a, posinf=0, neginf=0)).max(initial=0)
+        for a in numbers
+        if a is not None
+    )
     return bool(first.residual <= _PLAUSIBLE * max(1.0, *sizes) + np.max(result.tol))
 
 
@@ -55,5 +59,5 @@ def is_worse(result: Result, other: Result) -> bool:
         return True
     saved = np.abs(proof.multiplier) @ np.abs(other.miss)
     saved += other.violation * sum(np.abs(price).sum() for price in proof.prices.values())
-    same = _SAME_FUEL * np.vdot(proof.threshold, np.abs(result.u)) + _SAME_COST * abs(result.cost)  # type: ignore[arg-type]
+    same = _SAME_FUEL * np.vdot(proof.threshold, np.abs(result.u)) + _SAME_COST * abs(result.cost)
     return bool(result.cost > other.cost + saved + abs(same))

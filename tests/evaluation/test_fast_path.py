@@ -182,6 +182,7 @@ def test_the_plain_path_passes_only_plain_values(solve):
     assert seen == {(int, (2,), "float64", (1,), "float64")}
 
 
+@pytest.mark.unaudited
 def test_a_global_changed_between_solves_is_seen(path):
     settings = {"gain": 1.0}
     problem = sc.ControlProblem(lambda j, x, u: x / 2 + settings["gain"] * u, [0], [1], 5)

@@ -189,6 +189,7 @@ def test_the_users_objects_and_modules_are_left_as_they_were():
     assert all(np.asarray(entry).dtype == float for entry in [plant.last, *plant.log])
 
 
+@pytest.mark.unaudited
 def test_a_changed_attribute_is_seen():
     pendulum = Pendulum()
     before = typing_styles.solve(pendulum)

@@ -154,6 +154,11 @@ class Case:
         idle = (np.abs(program.rows * z) <= rounding[:, None]).all(axis=0)
         idle &= program.weights * np.abs(z) + program.slope * z >= -DUST
         idle &= (z != 0) & (program.lower <= 0) & (program.upper >= 0)
+        if (
+            np.abs(np.nan_to_num([z, program.lower, program.upper], posinf=0, neginf=0)).max()
+            < DUST
+        ):
+            return None  # with no other number in sight, dust in the target is a tiny manoeuvre
         for i in np.flatnonzero(idle[: program.n]):
             without = np.where(np.arange(program.n) == i, 0, z[: program.n])
             if not self.rules or self.rules.kept_by(without):

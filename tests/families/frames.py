@@ -59,6 +59,8 @@ def with_other_bits(model, rng):
             dust = 1e-17 * rng.normal(size=value.shape) * (rng.random(value.shape) < 0.5)
             if name.endswith(("lower", "upper", "weights")):
                 dust = np.abs(dust) * (-1 if name.endswith("lower") else 1)
+            if name == "b" and not value.any():  # with no other term, dust is a tiny target
+                continue
             changes[name] = np.where(value == 0, dust, nudged(value, phase))
     return replace(model, **changes)
 

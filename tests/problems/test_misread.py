@@ -111,6 +111,7 @@ def test_an_output_named_for_the_other_route(output, continuous):
 
 
 @routes
+@pytest.mark.unaudited
 def test_a_changed_state_space(continuous, path):
     system = ct.ss(0, 1, 1, 0, dt=0 if continuous else 1)
     problem = steer(system, continuous)

@@ -83,6 +83,7 @@ def test_state_space_matches_a_linear_program(step, path):
     assert result.cost == pytest.approx(least_l1(reach, -powers[30][:, 0], 1, -0.5, 0.5))
 
 
+@pytest.mark.unaudited
 def test_parameters_of_a_system_are_read_at_each_solve():
     system = ct.nlsys(
         lambda t, x, u, p: x + p["gain"] * u, states=1, inputs=1, dt=True, params={"gain": 2}

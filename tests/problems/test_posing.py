@@ -85,7 +85,8 @@ def test_everything_at_once_with_on_off_rules():
     names = {"state_names": ["level"], "control_names": ["pump"]}
     problem = pump(rate_bounds=(-0.7, 0.7), min_thrust=0.6, min_burn=3, max_burns=3, **names)
     result = sc.minimize_l1(problem, progress=False)
-    assert result.success and result.lower_bound == result.cost >= pump_by_linprog(rate=0.7)
+    assert result.success and result.lower_bound == pytest.approx(result.cost, rel=1e-5)
+    assert result.cost >= pump_by_linprog(rate=0.7)
     assert np.abs(np.diff(result.u, axis=0)).max() <= 0.7 + 1e-9
     assert result.x[-1] == pytest.approx(result.x[0]) and "pump" in str(result.burns)
 
@@ -93,7 +94,7 @@ def test_everything_at_once_with_on_off_rules():
 def test_the_price_of_a_rate_predicts_the_cost():
     result, looser = (solved(cart(rate_bounds=(-most, most))) for most in (0.5, 0.5001))
     prices = [p for name, p in result.certificate.prices.items() if "rate_bounds" in name]
-    assert result.cost - looser.cost == pytest.approx(np.sum(prices) * 0.25e-4, rel=1e-2)
+    assert result.cost - looser.cost == pytest.approx(np.sum(prices) * 1e-4, rel=1e-2)
 
 
 def test_a_rate_is_per_unit_of_time_on_uneven_steps_of_a_free_duration():

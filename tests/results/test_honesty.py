@@ -216,6 +216,7 @@ def rhs(t, x, u):
 """
 
 
+@pytest.mark.unaudited
 def test_a_worker_with_other_globals_changes_no_answer(tmp_path, monkeypatch):
     (tmp_path / "geared.py").write_text(GEARED)
     monkeypatch.syspath_prepend(tmp_path)

@@ -43,6 +43,7 @@ def test_new_ends_need_no_new_trace(more):
 
 
 @pytest.mark.parametrize("more", [{}, {"state_bounds": (None, [9, 9])}], ids=["shooting", "cone"])
+@pytest.mark.unaudited
 def test_a_changed_function_is_traced_again(more):
     planner = sc.Planner(cart(rhs := Cart(), **more))
     planner.solve()
@@ -52,6 +53,7 @@ def test_a_changed_function_is_traced_again(more):
 
 
 @pytest.mark.parametrize("method", ["shooting", "cone"])
+@pytest.mark.unaudited
 def test_a_change_that_the_last_answer_does_not_feel_is_seen(method):
     gains = [1.0, 0.5]
     problem = sc.ControlProblem(lambda j, x, u: x + u[0] + gains[1] * u[1], [0], [4], 1, 2)

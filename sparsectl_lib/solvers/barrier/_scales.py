@@ -43,7 +43,7 @@ def choose_sizes(stages: Stages, guess: Guess, model: Model, miss: Array) -> Arr
 
     known = np.maximum(np.abs(y[:-1]), stages.lower[:-1]).max(axis=0)
     known[:n] = np.maximum(np.ptp(y[:, :n], axis=0), defects(stages, guess))
-    rounding = rounding_of(stages, y, model.J)
+    rounding = rounding_of(stages, y, model.J, stages.chain(model.J))
     noise = _ROUNDINGS * rounding.unmagnified_unknowns.max(axis=0)
     known[stages.x] = np.maximum(known[stages.x], np.abs(miss))
     known[:n] *= known[:n] > noise[:n]

@@ -72,6 +72,8 @@ class Solver:
         self.floor = -_ENDLESS * (np.nan_to_num(abs(self.latest.cost)) + 1)
         with Interruptible() as block:
             try:
+                if stepped and multipliers is not None:
+                    self.try_as_given(y, multipliers)
                 rest = self.try_rest(y)
                 linear = not stepped and is_linear(stages, rest)
                 slow = not has_few_limits(stages)  # then a few pivots are the quicker way
@@ -94,6 +96,10 @@ class Solver:
         assert self.best
         return self.best, stop
 
+    def try_as_given(self, y: Array, multipliers: Array) -> None:
+        if self.judge(Position(y, multipliers)).optimal:
+            raise _Stop("optimal")
+
     def try_rest(self, y: Array) -> Guess:
         """The flight with no control. If it meets the limits and only fuel costs, it is best."""
         stages = self.stages
@@ -109,19 +115,20 @@ class Solver:
         return guess
 
     def try_steps(self, guess: Guess, explain: bool) -> None:
-        """The paper's step, for a linear plant."""
-        stages, basis = self.stages, None
-        for count in range(_VERTICES):
+        """The paper's step, for a linear plant. Each further one refines the one before."""
+        stages, basis, position = self.stages, None, None
+        for _ in range(_VERTICES):
             vertex = path_step(stages, guess, basis)
-            if vertex is highs.Outcome.INFEASIBLE and not (count or explain):
+            if vertex is highs.Outcome.INFEASIBLE and not (position or explain):
                 raise _Stop("infeasible")
             if not isinstance(vertex, Vertex):
-                return
+                break
             guess, basis = stages.evaluate(stages.rollout(vertex.values)), vertex.basis
             position = Position.at(stages, guess, vertex.multipliers)._replace(settled=True)
             self.follow(iter([position]))
-            if self.flown(position._replace(y=vertex.values)).optimal:
+            if self.judge(position).optimal:
                 raise _Stop("optimal")
+        self.finish(position)
 
     def try_crossover(self, y: Array, multipliers: Array | None) -> None:
         if multipliers is None or multipliers.shape != self.stages.live.shape:

@@ -7,11 +7,14 @@ import numpy as np
 
 from ...basics import Array, finite
 from ...evaluation import EPS, Evaluator, Point
+from ...results import tolerance
 from ._program import Rows, Unknowns, Vertex, cheapest, equilibrate
 
 _STEPS, _HALVINGS = 20, 8  # past these the minimum is no vertex, and curvature is needed
 _SETTLED = 1e-12  # the share of the fuel that a step may still save, and of its terms that P may be
 _NOISE = 1e4  # times P's rounding: steps that get no further than this have settled too
+_REGULAR = 1e6  # a condition number
+_BREAK_EVEN = 1e-9  # of a weight
 _ARMIJO = 1e-4
 
 
@@ -26,30 +29,57 @@ def equation_steps(evaluator: Evaluator, point: Point) -> Iterator[Step]:
     """The iterates after `point`, and then once more the one at which they settle, if any."""
     controls, basis, before = evaluator.controls, None, np.inf
     for _ in range(_STEPS):
-        u, A = point.u, evaluator.linearize(point).jacobian
+        linear = evaluator.linearize(point)
+        u, A = point.u, linear.jacobian
         if not (finite(A) and point.size < np.inf):
             return
         sizes, none = equilibrate(np.abs(A), controls.weights), np.zeros(len(A))
         terms = np.abs(A) @ np.abs(u) + np.abs(point.miss)
         sides = controls.lower, controls.upper
         unknowns = Unknowns(u, *sides, 0 * u, controls.weights, np.ones(len(u), bool), sizes)
-        vertex = cheapest(unknowns, Rows(A, point.miss, none > 0, EPS * terms, none), basis)
+        rows = Rows(A, point.miss, none > 0, EPS * terms, none)
+        vertex = _same_vertex(unknowns, rows) or cheapest(unknowns, rows, basis)
         if not isinstance(vertex, Vertex):
             return
         fuel, least = (controls.weights @ np.abs(v) for v in (u, vertex.values))
         spans = (np.abs(A) * sizes).max(axis=1) * (np.abs(u) / sizes).max()
         misses = np.nan_to_num(np.abs(point.miss) / (terms + spans))
-        left = max(misses.max(), 1 - least / fuel if fuel else 0.0)
-        following = _line_search(evaluator, point, vertex) if left > _SETTLED else None
+        left = float(max(misses.max(), 1 - least / fuel if fuel else 0.0))
+        settled = left <= _SETTLED and (np.abs(point.miss) <= tolerance(None, linear) / 2).all()
+        following = None if settled else _line_search(evaluator, point, vertex)
         stuck = following is None or left > before / 2
-        if left <= _SETTLED or (stuck and left <= _NOISE * evaluator.precision):
+        if settled or (stuck and left <= _NOISE * evaluator.precision):
             yield Step(point, vertex.multipliers)
             return
         if following is None:
             return
         before = left
-        point, basis = following, vertex.basis
+        point, basis = following, vertex.basis or basis
         yield Step(point)
+
+
+def _same_vertex(unknowns: Unknowns, rows: Rows) -> Vertex | None:
+    """The answer of the program, if it has the same kicks as now. That is so in the last steps.
+
+    With as many free kicks as equations, they break even at one set of prices, as in notebook 7.
+    """
+    u, weights, A = unknowns.values, unknowns.weights, rows.matrix
+    free = (u != 0) & (unknowns.lower < u) & (u < unknowns.upper)
+    if free.sum() != len(A):
+        return None
+    spans = (np.abs(A[:, free]) * unknowns.sizes[free]).max(axis=1)
+    square = A[:, free] * unknowns.sizes[free] / spans[:, None]
+    if not (finite(square) and np.linalg.cond(square, 1) < _REGULAR):
+        return None
+    v, slopes = u.copy(), weights * np.sign(u)
+    v[free] -= np.linalg.solve(square, rows.values / spans) * unknowns.sizes[free]
+    multipliers = -np.linalg.solve(square.T, (slopes * unknowns.sizes)[free]) / spans
+    switching = -multipliers @ A
+    more = (switching - np.where(u < 0, -weights, weights)) * (u < unknowns.upper)
+    less = (np.where(u > 0, weights, -weights) - switching) * (u > unknowns.lower)
+    kept = (v[free] / u[free] > 1 / 2) & (unknowns.lower < v)[free] & (v < unknowns.upper)[free]
+    bargains = np.maximum(more, less) > _BREAK_EVEN * weights
+    return Vertex(v, multipliers) if kept.all() and not bargains.any() else None
 
 
 def _line_search(evaluator: Evaluator, point: Point, vertex: Vertex) -> Point | None:

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ...basics import Array, Mask, finite
-from ...evaluation import Guess, Model, Stages, irregular, rounding_of
+from ...evaluation import Chain, Guess, Model, Stages, irregular, rounding_of
 from ...results import negligible, of_limits
 from ._highs import Outcome
 from ._program import Rows, Unknowns, Vertex, cheapest, equilibrate
@@ -63,7 +63,7 @@ def tie_step(stages: Stages, guess: Guess, free: Mask) -> Vertex | Outcome:
         if not (stages.group or stages.mission.normed):  # the norm matters only at its bounds
             lower[at, lead] = upper[at, lead] = y[at, lead]
             at = at[~free[at, lead]]
-        columns = np.ix_(at, [*np.flatnonzero(members), *(cone.length for cone in thrust)])
+        columns = np.ix_(at, np.append(np.flatnonzero(members), [cone.length for cone in thrust]))
         ray = np.nan_to_num(y[columns] / y[at, lead, None], posinf=0.0, neginf=0.0)
         model.J[at, lead] = np.einsum("jc,jcr->jr", ray, model.J[columns])
         model.gradient[at, lead] = np.einsum("jc,jc->j", ray, model.gradient[columns])
@@ -90,15 +90,19 @@ def _step(
         return Outcome.FAILED
     weights = np.where(stages.price != 0, np.abs(stages.price) * stages.stretch(y), 0.0)
     slopes = model.gradient - stages.price * stages.stretch(y)
-    every_size = np.broadcast_to(_sizes(stages, J, chosen, weights), y.shape)
+    acting = np.flatnonzero(chosen.any(axis=0))
+    prices = np.array([_median(weights[chosen[:, c], c]) for c in acting])
     if has_few_limits(stages):
         moving, asked = chosen, limits
-        matrix, slopes = _condensed(stages, J, chosen, limits), chain.backward(slopes)
+        matrix, slopes = _condensed(stages, J, chain, chosen, limits), chain.backward(slopes)
+        columns = np.nonzero(chosen)[1]
+        effects = [np.abs(matrix[:, columns == c]).max(axis=1, initial=0) for c in acting]
+        sizes = equilibrate(np.transpose(effects), prices)[acting.searchsorted(columns)]
     else:
+        every_size = np.broadcast_to(_sizes(stages, J, chain, chosen, prices), y.shape)
         moving, asked = (chosen | (stages.movable & ~stages.chosen)) & (every_size > 0), stages.live
-        matrix = _banded(stages, J, moving)
+        matrix, sizes = _banded(stages, J, moving), every_size[moving]
 
-    sizes = every_size[moving]
     controls = chosen & (np.arange(y.shape[1]) >= stages.n_states)
     controls = controls[moving]
     unknowns = Unknowns(
@@ -111,7 +115,7 @@ def _step(
         sizes,
         _dislikes(moving, weights[moving], sizes) * controls,
     )
-    noise = rounding_of(stages, y, J)
+    noise = rounding_of(stages, y, J, chain)
     rows = Rows(
         matrix,
         (guess.rows * limits)[asked],
@@ -129,6 +133,10 @@ def _step(
     return Vertex(new, multipliers, vertex.basis)
 
 
+def _median(values: Array) -> float:
+    return float(np.sort(values)[len(values) // 2]) if len(values) else 0.0
+
+
 def _dislikes(moving: Mask, weights: Array, sizes: Array) -> Array:
     """Of equally cheap plans, take the one that acts soonest: it leaves time to mend an error.
 
@@ -136,18 +144,17 @@ def _dislikes(moving: Mask, weights: Array, sizes: Array) -> Array:
     the plant might feel as a tie again. A control that is free counts as a typical one.
     """
     nodes, columns = np.nonzero(moving)
-    typical = np.median((weights * sizes)[weights > 0]) if weights.any() else 1.0
+    typical = _median((weights * sizes)[weights > 0]) or 1.0
     lateness = np.exp(nodes / len(moving)) * (1 + irregular(moving.shape[1])[columns] / 2)
     return np.where(weights > 0, weights, typical / sizes) * lateness
 
 
-def _condensed(stages: Stages, J: Array, chosen: Mask, limits: Mask) -> Array:
+def _condensed(stages: Stages, J: Array, chain: Chain, chosen: Mask, limits: Mask) -> Array:
     """The slopes of the limits in what is chosen, with the states following the dynamics.
 
     One that is only the rounding of terms which cancel is zero, or a huge kick would exploit it.
     """
-    chain, links = stages.chain(J), stages.links
-    matrix = np.empty((limits.sum(), chosen.sum()))
+    links, matrix = stages.links, np.empty((limits.sum(), chosen.sum()))
     nodes, columns = np.nonzero(chosen)
     drives, following = np.abs(J[nodes, columns, :links]), np.minimum(nodes + 1, stages.horizon)
     for slopes, (node, row) in zip(matrix, np.argwhere(limits), strict=True):
@@ -171,9 +178,9 @@ def _banded(stages: Stages, J: Array, moving: Mask) -> Any:
     return sparse.csc_array((entries, (rows, columns)), (live.sum(), moving.sum()))
 
 
-def _sizes(stages: Stages, J: Array, chosen: Mask, weights: Array) -> Array:
+def _sizes(stages: Stages, J: Array, chain: Chain, chosen: Mask, prices: Array) -> Array:
     """For each column of y. A state is as large as moves of the others' sizes make it."""
-    chain, columns = stages.chain(J), np.flatnonzero(chosen.any(axis=0))
+    columns = np.flatnonzero(chosen.any(axis=0))
     wobble, reach, effects = irregular(len(chosen)), [], []
     for column in columns:
         moves = np.zeros(chosen.shape)
@@ -181,6 +188,5 @@ def _sizes(stages: Stages, J: Array, chosen: Mask, weights: Array) -> Array:
         changes = np.abs(stages.forward(J, chain.forward(moves)))
         reach.append(np.abs(moves).max(axis=0))
         effects.append([changes[nodes, row].max() for _, row, nodes in stages.limits])
-    prices = np.array([np.median(weights[chosen[:, column], column]) for column in columns])
     sizes = equilibrate(np.transpose(effects), prices)
     return (sizes[:, None] * reach).max(axis=0)  # type: ignore[no-any-return]

@@ -19,6 +19,7 @@ _DUST = 1e-11  # of the largest control: a smaller one is the zero of a degenera
 _COSTS = 1e3, 1e9  # the least and the most that the largest cost in use may be, to HiGHS
 _NONE = 1e-100  # a smaller effect has all but underflowed
 _ALIKE = 1e3  # prices within this ratio hold no penalty
+_WIDE = 20_000  # bounded columns: with more, the interior-point method and a crossover are quicker
 _TIE = 1e-9  # of its price: a smaller reduced cost or dual is zero
 _DEAREST = 1e10  # any cost that is larger, and not in use, is given as this
 
@@ -116,12 +117,17 @@ def cheapest(unknowns: Unknowns, rows: Rows, basis: Any = None) -> Vertex | high
     unit, price = _unit(unknowns, rows, spans), _price(costs, weights, parts)
     low, high = _sides(rows, spans * unit)
     least, most = (lower - parts) / (sizes * unit), (upper - parts) / (sizes * unit)
+    wide = basis is None and len(owner) > _WIDE and np.isfinite(most - least).all()
     options = {
-        "solver": "simplex",
+        "solver": "ipm" if wide and not sparse.issparse(matrix) else "simplex",
+        "simplex_scale_strategy": 0,  # it has been scaled
+        "simplex_dual_edge_weight_strategy": 1,  # Devex, which needs no setting up from a basis
         "presolve": "on" if sparse.issparse(matrix) else "off",
         "primal_feasibility_tolerance": _TOLERANCE,
     }
-    program = highs.Program(np.clip(costs / price, -_DEAREST, _DEAREST), least, most, matrix, low, high)
+    program = highs.Program(
+        np.clip(costs / price, -_DEAREST, _DEAREST), least, most, matrix, low, high
+    )
     answer = highs.solve(program, options, basis=basis)
     if answer.outcome is not highs.Outcome.OPTIMAL or answer.x is None or answer.duals is None:
         return answer.outcome
@@ -131,7 +137,7 @@ def cheapest(unknowns: Unknowns, rows: Rows, basis: Any = None) -> Vertex | high
         dislikes = unknowns.dislikes[owner] * sizes
         x = _untied(program, answer, np.where(upper > 0, dislikes, -dislikes), options)
     moved = np.where(x <= least, lower, parts + x * sizes * unit)
-    values = np.bincount(owner, np.where(x >= most, upper, moved))
+    values = np.bincount(owner, np.where(x >= most, upper, moved)).astype(float)
     multipliers = np.where(spans > 0, -answer.duals * price / spans, 0.0)
     return Vertex(_without_dust(unknowns, values), multipliers, answer.basis)
 
@@ -157,7 +163,7 @@ def _untied(
         low=np.where(at_high, program.high, program.low),
         high=np.where(at_low, program.low, program.high),
     )
-    other = highs.solve(face, options, basis=answer.basis)
+    other = highs.solve(face, options | {"solver": "simplex"}, basis=answer.basis)
     return other.x if other.outcome is highs.Outcome.OPTIMAL and other.x is not None else answer.x
 
 

@@ -104,7 +104,9 @@ class Program:
         scales = 1 / face.spans.ravel()
         right = (matrix @ (face.guess.y - self.origin).ravel() - face.guess.rows.ravel()) * scales
         matrix = sparse.csr_array(sparse.diags(scales) @ matrix @ sparse.diags(self.sizes))
-        give = (rounding_of(stages, face.guess.y, J).rows * ~stages.linked).ravel() * scales
+        give = (
+            rounding_of(stages, face.guess.y, J, face.chain).rows * ~stages.linked
+        ).ravel() * scales
         give *= give > _SMALLEST  # HiGHS's own tolerance covers less
         low = np.where(stages.inequality.ravel(), -np.inf, right - give)
         self._add(low[live], (right + give)[live], y=matrix[live])
@@ -285,7 +287,7 @@ def _control_sizes(u: Array, rules: Rules, caps: Array, typical: Array) -> Array
     if rules.min_thrust is not None:
         sizes = np.maximum(sizes, rules.min_thrust.max(axis=0))
     usual = np.minimum(typical, caps).max(axis=0)
-    return np.where(sizes > _IDLE * usual, sizes, usual)
+    return np.where(sizes > _IDLE * usual, sizes, usual)  # type: ignore[no-any-return]
 
 
 def _pruned(matrix: Any, sides: Array, lower: Array, upper: Array) -> tuple[Any, Array, Array]:

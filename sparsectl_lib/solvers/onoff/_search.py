@@ -24,7 +24,7 @@ from ._program import Program
 
 PROVED = 1e-5  # of the plan's own cost: a gap that counts as closed
 _GAPS = {True: PROVED / 2, False: 2e-3}  # that HiGHS aims for, with a proof in reach or not
-_DOUBT = 1e-6  # of its objective: by how much HiGHS's tolerances may overstate a bound
+_DOUBT = 1e-7  # of its objective: by how much HiGHS's tolerances may overstate a bound
 _TOLERANCE = 1e-8  # of HiGHS. Times a cap, it is the kick that a thrust which is off may leak
 _FIRST = 2.0  # seconds for a first run of HiGHS, so that Ctrl-C has something to return
 _COUNTING = 0.7  # of the time: what may go on the fewest kicks, before their fuel
