@@ -43,7 +43,9 @@ def check_limits(plan):
         assert (np.abs(result.x - flight.x) <= plan.tol).all(), "x is not the flight of u"
     for name, values in flight.limits.items():
         breach = np.nanmax(np.abs(values) if is_equation(name) else values, initial=0)
-        assert breach <= plan.tol, f"{name} is broken by {breach:.3g}"
+        assert breach <= plan.tol or breach <= 1e3 * EPS * plan.terms(name), (
+            f"{name} is broken by {breach:.3g}"
+        )
     thrust = plan.norm(u) if result.group else np.abs(u)
     assert ((thrust == 0) | (thrust >= plan.least * (1 - 1e-9))).all(), "min_thrust is broken"
 
@@ -197,6 +199,12 @@ class Plan:
         sound = (usual > 0) & (usual < 1e3 * max(largest.max(), 1))
         return np.where(sound, usual, np.where(largest > 0, largest, 1))
 
+    def terms(self, name):
+        """How large the numbers are that add up to a limit, which may have a unit of its own."""
+        shares = 1e-6 * np.cos(np.arange(self.u.size) ** 2).reshape(self.u.shape)
+        other = self.fly(self.u * (1 + shares), 1e-6 * self.flight.x[0])
+        return 1e6 * np.nanmax(np.abs(other.limits[name] - self.flight.limits[name]))
+
     def norm(self, u):
         return np.linalg.norm(u, axis=1, keepdims=True)
 
@@ -209,8 +217,9 @@ class Plan:
         ahead = np.nan_to_num(u / norm)
         weak = (norm if group else np.abs(u)) <= self.least * (1 + 1e-9)
         held = self.ruled & ((norm == 0) if group else (u == 0))
-        # A bound that is itself dust is as good as 0.0.
+        # A bound that is itself dust is as good as 0.0, and any other is met to rounding.
         dust = (u == 0) * 10 * EPS * np.where(w > 0, self.size / w, np.abs(self.flight.x).max())
+        dust += 1e-12 * np.abs(u)
         no_rise = (u + dust >= self.upper) | held | (weak & (u < 0) & (not group))
         no_fall = (u - dust <= self.lower) | held | (weak & (u > 0) & (not group))
         free = ~(no_rise | no_fall) & (u != 0)

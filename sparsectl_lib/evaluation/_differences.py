@@ -113,17 +113,28 @@ def fit_steps(f: Stencil, z: Array, magnitude: Array, eps: float) -> tuple[Array
     clear = (signal > 1e8 * (EPS / eps) ** 0.5 * rounding).sum(axis=1)
     faint = (clear == 0) | (2 * clear < (signal > 0).sum(axis=1))  # in most of the values
     for i in np.flatnonzero(coarse | faint):
-        ladder = h[i] * _RUNG ** (np.arange(10) * (-1.0 if coarse[i] else 1.0))
-        slopes, signal, gap, value = _probe(f, z, np.full(len(ladder), i), ladder)
-        # A slope that is lost, undefined or pure truncation scores 1 and so decides nothing.
-        errors = np.fmin((gap + eps * value + cancelled) / signal, 1.0)
-        errors = errors[:, (signal > 0).any(axis=0)].sum(axis=1)
+        down, up = (h[i] * _RUNG ** (way * np.arange(10.0)) for way in (-1, 1))
+        ladder = down if coarse[i] else up
+        slopes, errors = _climb(f, z, i, ladder, eps, cancelled)
+        if coarse[i] and errors.argmin() == 0:  # shorter steps are no better, so it was rounding
+            ladder = up
+            slopes, errors = _climb(f, z, i, ladder, eps, cancelled)
         best = errors.min()
         rung = int(
             (errors <= best + max(1e-9, best % 1.0 if best % 1.0 < _GOOD_RUNG else 0)).argmax()
         )
         h[i], slope[i] = ladder[rung], slopes[rung]
     return h, slope.transpose(1, 0, 2)
+
+
+def _climb(
+    f: Stencil, z: Array, variable: int, ladder: Array, eps: float, cancelled: Array
+) -> tuple[Array, Array]:
+    """The slopes at each step of the ladder, and the sum of their relative errors."""
+    slopes, signal, gap, value = _probe(f, z, np.full(len(ladder), variable), ladder)
+    # A slope that is lost, undefined or pure truncation scores 1 and so decides nothing.
+    errors = np.fmin((gap + eps * value + cancelled) / signal, 1.0)
+    return slopes, errors[:, (signal > 0).any(axis=0)].sum(axis=1)
 
 
 def first(f: Stencil, z: Array, value: Array, h: Array) -> Array:

@@ -44,6 +44,7 @@ class Mission:
     rate_bounds : the same for the rate at which u changes into each step.
     periodic : the states that end as they began; or as `home`, if the flight is under way.
     first : the number of the first step, within the whole flight.
+    tolerance : that of the whole flight's target, which the rest of it need not better.
     rules : the stages leave these out.
     """
 
@@ -63,6 +64,7 @@ class Mission:
     periodic: tuple[int, ...] = ()
     home: Array | None = None
     first: int = 0
+    tolerance: float | Array = 0.0
     state_names: tuple[str, ...] = ()
     control_names: tuple[str, ...] = ()
     rules: Rules = Rules()  # noqa: RUF009

@@ -70,11 +70,14 @@ def with_data(problem: ControlProblem, data: Any, first: int) -> ControlProblem:
 
 
 def remainder(
-    problem: ControlProblem, first: int, home: Array, before: Array | None
+    problem: ControlProblem, first: int, home: Array, before: Array | None, tol: float | Array
 ) -> ControlProblem:
-    """The flight from step `first` on. It began at `home`, and `before` was its latest control."""
+    """The flight from step `first` on. It began at `home`, and `before` was its latest control.
+
+    `tol` is what the whole flight was held to.
+    """
     mission, step, q = mission_of(problem), problem.step, problem.n_controls
-    changes: dict[str, Any] = {"first": first, "home": home}
+    changes: dict[str, Any] = {"first": first, "home": home, "tolerance": tol}
     for name in ("state_bounds", "norm_bounds", "rate_bounds"):
         if sides := getattr(mission, name):
             changes[name] = tuple(side[first:] for side in sides)

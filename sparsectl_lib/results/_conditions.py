@@ -69,6 +69,7 @@ class Conditions:
         self.face, self.stages, self.noise = face, face.stages, noise
         stages, rows = face.stages, face.guess.rows.copy()
         self.y, self.binding = stages.snapped(face.guess.y), binding.copy()
+        self.y[:, stages.x] = face.guess.y[:, stages.x]  # a far origin must not bring a bound near
         self.weights = stages.unit_prices(self.y)
         idle = stages.inequality & ~(binding & (proposed > 0))
         self.multipliers = np.where(idle, 0.0, proposed)

@@ -23,7 +23,8 @@ class Scale(NamedTuple):
     """For each equation or limit: its size at the start and on the flight, and its rounding.
 
     `noise` is that as the plant magnifies it, and `unmagnified` if the steps' errors only add up.
-    `reach` is how far a control at its bound moves a state in one step.
+    `reach` is how far a control at its bound moves a state in one step. The tolerance is
+    never below `loosened`.
     """
 
     asked: Array
@@ -31,6 +32,7 @@ class Scale(NamedTuple):
     noise: Array
     unmagnified: Array
     reach: float = 0.0
+    loosened: float | Array = 0.0
 
     def tolerance(self) -> Array:
         """10⁻⁹, or less beside a tiny size, or more where rounding is larger.
@@ -53,7 +55,7 @@ class Scale(NamedTuple):
         with np.errstate(divide="ignore"):
             tight = np.minimum(ORDINARY, 10.0 ** np.floor(np.log10(small)))
             floor = 10.0 ** np.ceil(np.log10(np.minimum(_MARGIN * noise, ceiling)))
-        return np.maximum(tight, floor)  # type: ignore[no-any-return]
+        return np.maximum(np.maximum(tight, floor), self.loosened)  # type: ignore[no-any-return]
 
 
 def read_tol(tol: object, problem: Problem) -> Tol:
@@ -103,7 +105,9 @@ def of_limits(stages: Stages, guess: Guess, J: Array, noise: Rounding) -> tuple[
     breach, size, rounding, unmagnified = np.transpose([*found, of_norm])
     box = np.nan_to_num(np.abs([stages.lower, stages.upper]), posinf=0.0).max(axis=0)
     reach = (box[:-1, stages.n_states :, None] * slopes[:-1, stages.n_states :, stages.x]).max()
-    return breach, Scale(np.append(asked, norm), size, rounding, unmagnified, reach)
+    loosened = np.zeros(len(breach))
+    loosened[: terminal.size] = stages.mission.tolerance
+    return breach, Scale(np.append(asked, norm), size, rounding, unmagnified, reach, loosened)
 
 
 def by_row(stages: Stages, of_each_limit: Array) -> Array:
@@ -126,7 +130,8 @@ def leeway(stages: Stages, given: Tol) -> Array:
         return np.zeros(terminal.size) + (0.0 if given is None else given)
     asked = np.abs(terminal.value(stages.mission.plant.x0))
     rounding = EPS * np.abs(terminal.goal)
-    return Scale(asked, asked, rounding, rounding).tolerance() * asked.any()
+    own = Scale(asked, asked, rounding, rounding).tolerance() * asked.any()
+    return np.maximum(own, stages.mission.tolerance)
 
 
 def tolerance(given: Tol, linear: Linearization) -> Array:

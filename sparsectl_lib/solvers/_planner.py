@@ -51,6 +51,7 @@ class Planner:
         self._plan: Result | None = None  # the latest that can be flown, from step `_first`
         self._first = 0
         self._before: Array | None = None
+        self._tol: float | Array = 0.0  # of the plan from step 0
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy traces again: a trace is bound to memory of its own."""
@@ -85,13 +86,13 @@ class Planner:
                 raise ValueError(f"step={step} needs x0, as no plan so far covers that step")
             x0 = origin.x[0]
         whole = with_ends(whole, None if step else x0, target)
-        problem = whole
+        problem, tol = whole, self._tol if target is None else 0.0
         if step:
-            problem = remainder(with_ends(whole, x0, None), step, self._home, before)
+            problem = remainder(with_ends(whole, x0, None), step, self._home, before, tol)
         task = Task(problem, **self._options)
         task.request = replace(task.request, lenient=not mission_of(problem).rules.names)
         origin = origin if u0 is None else Origin.given(problem, u0)
-        self._whole, self.problem = whole, problem
+        self._whole, self.problem, self._tol = whole, problem, tol
         if target is not None:
             self._traces.forget("target")
         with watching():
@@ -104,6 +105,7 @@ class Planner:
         self.last = result if result.success else self.last
         if result.certificate:
             self._plan, self._first, self._before = result, step, before
+            self._tol = self._tol if step or not problem.m else result.tol
             self._home = self._home if step or result.x is None else result.x[0]
         return announce(result)
 

@@ -91,7 +91,8 @@ class Case:
         terms = (program.weights + np.abs(program.slope)) * np.abs(z)
         ordinary = 1e-2 + terms[program.weights < PENALTY].sum()
         slopes = sensitivity + program.weights.max() + np.abs(program.slope).sum()
-        return share * ordinary + 1e-11 * terms.sum() + (1e-13 + 100 * self.rounding) * slopes
+        rounding = 1e-11 if self.options["fast"] else 1e-9  # differences keep fewer digits
+        return share * ordinary + rounding * terms.sum() + (1e-13 + 100 * self.rounding) * slopes
 
     def kicks(self, z):
         return np.count_nonzero(z[: self.program.n]) if self.fewest else 0

@@ -12,7 +12,7 @@ _FAINT = 1e-3  # a state that moves this much less than it is driven is at rest 
 _MANOEUVRE = 10.0  # times the miss: the most that a state's size can be, as on a large orbit
 _OVERSHOOT = 100.0  # times its size: no control moves a state so far in one step
 _ROUNDINGS = 30.0  # a move within this many is no move
-_DUST = 1e-9  # of what the other sizes would make it: a smaller size is a zero that was rounded
+_DUST = 1e-9  # a share that counts as tiny
 _LEAK = 1e-4  # of its effect through two others: a direct one so small is a remnant of the step
 _LIMIT = 10.0  # the weight of a limit, beside that of the dynamics
 _FIRM = 100.0  # times more for a state's bounds, which often keep a model where it is defined
@@ -26,12 +26,34 @@ class Scales(NamedTuple):
     cost: float
 
 
-def choose_sizes(stages: Stages, guess: Guess, model: Model, miss: Array) -> Array:
+def choose_sizes(stages: Stages, guess: Guess, miss: Array) -> Array:
     """A state is measured by how far it moves, and a control by what that needs.
 
-    `miss` is how far each state must end from where it would coast to.
+    `miss` is how far each state must end from where it would coast to. An unknown that is tiny
+    beside the other numbers may be a zero that was rounded, or may have a unit of its own. It is
+    dust if it is also tiny beside the size that it gets when it is taken as zero.
     """
     y, n = guess.y, stages.n_states
+    own = np.abs(y).max(axis=0)
+    own[:n] = np.maximum(np.ptp(y[:, :n], axis=0), defects(stages, guess))
+    own[stages.x] = np.maximum(own[stages.x], np.abs(miss))
+    box = np.nan_to_num(np.abs([stages.lower[:-1, n:], stages.upper[:-1, n:]]), posinf=0.0)
+    tiny = _DUST * max(own.max(), stages.breaches(guess.rows).max(), min(box.max(), 1.0))
+    at_zero = np.abs(y).max(axis=0) < tiny
+    own = np.where(at_zero, np.maximum(own, np.abs(y).max(axis=0)), own)
+    dust = (own > 0) & (own < tiny)
+    while dust.any():
+        swept = stages.evaluate(np.where(dust & at_zero, 0.0, y))
+        rows = np.where(np.abs(swept.rows) < tiny, 0.0, swept.rows)
+        sizes = _sizes(stages, swept._replace(rows=rows), miss, dust)
+        if (own < _DUST * sizes)[dust].all():
+            return sizes
+        dust &= own < _DUST * sizes
+    return _sizes(stages, guess, miss, dust)
+
+
+def _sizes(stages: Stages, guess: Guess, miss: Array, dust: Mask) -> Array:
+    y, n, model = guess.y, stages.n_states, stages.linearize(guess)
     slopes = np.nan_to_num(np.abs(model.J), posinf=0.0)
     drive = slopes[:-1, :, :n].sum(axis=0).T  # how each unknown moves each state, over the flight
     drive[range(n), range(n)] = 0
@@ -51,7 +73,7 @@ def choose_sizes(stages: Stages, guess: Guess, model: Model, miss: Array) -> Arr
     if not stages.mission.fuel_alone:
         pulled = _pulled(stages, guess)
         known[:n] = np.where(known[:n] < _FAINT * pulled, pulled, known[:n])
-    known = _without_dust(stages, drive, known)
+    known[dust] = 0.0
     miss = miss * (np.abs(miss) > noise[stages.x]) * (known[stages.x] > 0)
     if miss.any():
         known[:n] *= min(1.0, _MANOEUVRE * np.nanmax(np.abs(miss) / known[stages.x]))
@@ -71,6 +93,7 @@ def choose_sizes(stages: Stages, guess: Guess, model: Model, miss: Array) -> Arr
         sizes = _propagate(stages, drive, np.where(tight, box, known))
     if stages.norm is not None:  # however strong an engine is, it cannot burn more than its mass
         burnt = (model.J[:-1, stages.norm, :n].sum(axis=0) * y[0, :n]) < 0
+        burnt &= np.abs(y[0, :n]) > _DUST * sizes[:n]
         most = (np.abs(y[0, :n]) / drive[:, stages.norm])[burnt].min(initial=np.inf)
         if 0 < most < sizes[stages.norm]:
             known[stages.u] = known[stages.norm] = most
@@ -94,15 +117,6 @@ def _pulled(stages: Stages, guess: Guess) -> Array:
     slopes, bends = np.abs(model.gradient).sum(axis=0)[:n], np.einsum("jii->i", model.H)[:n]
     distances = np.minimum(slopes / bends, 2 * guess.worth / slopes)
     return np.nan_to_num(np.where(bends > 0, distances, 0.0), posinf=0.0)
-
-
-def _without_dust(stages: Stages, drive: Array, known: Array) -> Array:
-    """Forget each size that is nothing beside what the others imply, as sin π is beside 1."""
-    suspects = (known > 0) & (known < _DUST * known.max())
-    if not suspects.any():
-        return known
-    implied = _propagate(stages, drive, known * ~suspects)
-    return np.where(suspects & (known < _DUST * implied), 0.0, known)
 
 
 def _tried(stages: Stages, guess: Guess, slopes: Array, sizes: Array, tight: Mask) -> Array:

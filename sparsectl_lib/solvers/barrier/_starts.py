@@ -91,7 +91,7 @@ def _path(
     guess = stages.evaluate(stages.unknowns(x if kind == "given" else flight, u, stretch))
     if not finite(guess.rows):
         return _path(stages, "line", x, u, stretch) if kind in ("leant", "push") else None
-    return guess.y[:, stages.x], choose_sizes(stages, guess, stages.linearize(guess), miss)
+    return guess.y[:, stages.x], choose_sizes(stages, guess, miss)
 
 
 def _lit(stages: Stages, y: Array, rng: np.random.Generator) -> Array:

@@ -5,6 +5,7 @@ the same, but its locks are shared by all instances, so two solves at once would
 """
 
 import threading
+import time
 from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from typing import Any, NamedTuple
@@ -13,8 +14,9 @@ import numpy as np
 
 from ...basics import Array, Mask, finite
 
-SMALLEST = 1e-12  # HiGHS takes a smaller entry of the matrix as zero
+_SMALLEST = 1e-12  # HiGHS takes a smaller entry of the matrix as zero
 _TICK = 0.1  # seconds
+_SECOND_RUN = 0.5  # seconds, at least
 _GRACE = 1.0  # seconds that a cancelled run is waited for. After that it ends unheard
 
 
@@ -71,7 +73,7 @@ def solve(
     import highspy  # only when it is needed
 
     highs = highspy.Highs()
-    common = {"output_flag": False, "threads": 1, "small_matrix_value": SMALLEST}
+    common = {"output_flag": False, "threads": 1, "small_matrix_value": _SMALLEST}
     for name, value in {**common, **options}.items():
         highs.setOptionValue(name, value)
     if not _pass(highs, program):
@@ -90,11 +92,25 @@ def solve(
     if outcome in (Outcome.INFEASIBLE, Outcome.FAILED):
         return Answer(outcome)
     found = highs.getSolution()
-    x = np.array(found.col_value) if found.value_valid else None
+    feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
+    x = np.array(found.col_value) if feasible or outcome is Outcome.OPTIMAL else None
     if program.integers is not None:
         return Answer(outcome, x, highs.getInfo().mip_dual_bound)
     duals, reduced_costs = np.array(found.row_dual), np.array(found.col_dual)
     return Answer(outcome, x, -np.inf, duals, reduced_costs, highs.getBasis())
+
+
+def solve_twice(program: Program, options: Mapping[str, Any], **more: Any) -> Answer:
+    """For when "infeasible" will be taken as a proof: presolve is known to say that in error.
+
+    So HiGHS gets a short second run without it, and a point that it finds then is believed.
+    """
+    began, answer = time.monotonic(), solve(program, options, **more)
+    if answer.outcome is not Outcome.INFEASIBLE or options.get("presolve") == "off":
+        return answer
+    seconds = max(_SECOND_RUN, time.monotonic() - began)
+    second = solve(program, {**options, "presolve": "off", "time_limit": seconds}, **more)
+    return answer if second.x is None or second.outcome is Outcome.INFEASIBLE else second
 
 
 def _pass(highs: Any, program: Program) -> bool:

@@ -112,9 +112,10 @@ def cheapest(unknowns: Unknowns, rows: Rows, basis: Any = None) -> Vertex | high
     parts, sizes = np.clip(unknowns.values[owner], lower, upper), unknowns.sizes[owner]
     weights = unknowns.weights[owner] * sizes
     costs = unknowns.slopes[owner] * sizes + np.where(upper > 0, weights, -weights)
+    used = (parts != 0) | ((costs < 0) & (upper > 0)) | ((costs > 0) & (lower < 0))  # or wanted
 
     matrix, spans = _scaled(rows.matrix[:, owner], sizes)
-    unit, price = _unit(unknowns, rows, spans), _price(costs, weights, parts)
+    unit, price = _unit(unknowns, rows, spans), _price(costs, weights, used)
     low, high = _sides(rows, spans * unit)
     least, most = (lower - parts) / (sizes * unit), (upper - parts) / (sizes * unit)
     wide = basis is None and len(owner) > _WIDE and np.isfinite(most - least).all()
@@ -128,7 +129,7 @@ def cheapest(unknowns: Unknowns, rows: Rows, basis: Any = None) -> Vertex | high
     program = highs.Program(
         np.clip(costs / price, -_DEAREST, _DEAREST), least, most, matrix, low, high
     )
-    answer = highs.solve(program, options, basis=basis)
+    answer = highs.solve_twice(program, options, basis=basis)
     if answer.outcome is not highs.Outcome.OPTIMAL or answer.x is None or answer.duals is None:
         return answer.outcome
 
@@ -194,9 +195,8 @@ def _unit(unknowns: Unknowns, rows: Rows, spans: Array) -> float:
     return float(max(breach, _FINEST * extent) if breach else extent) or 1.0
 
 
-def _price(costs: Array, weights: Array, parts: Array) -> float:
+def _price(costs: Array, weights: Array, used: Mask) -> float:
     """The unit of the cost. Each weight must stand clear of HiGHS's tolerance, however small."""
-    used = (parts != 0) | (np.abs(costs) != weights)
     largest = np.abs(costs[used]).max(initial=0.0) or np.abs(costs).max(initial=0.0)
     smallest = weights[weights > 0].min(initial=np.inf)
     return float(np.clip(smallest, largest / _COSTS[1], largest / _COSTS[0])) or 1.0

@@ -308,7 +308,8 @@ class Search:
             self.tick()
             return time.monotonic() < deadline
 
-        return highs.solve(arguments, options, tick=patient)
+        solve = highs.solve_twice if exactly else highs.solve
+        return solve(arguments, options, tick=patient)
 
     def tick(self) -> None:
         best = self.best
