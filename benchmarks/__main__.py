@@ -16,6 +16,7 @@ PARTS += [
     "heuristics",
     "burns",
     "posed",
+    "linear",
 ]
 
 
@@ -31,6 +32,7 @@ def main() -> None:
         burn_race,
         compare,
         heuristics,
+        linear,
         mission_race,
         posed,
         replanning,
@@ -56,6 +58,7 @@ def main() -> None:
         "long_missions": scaling.long_missions,
         "burns": burn_race.burns,
         "posed": posed.posed,
+        "linear": linear.linear,
         "search": supports.search,
         "heuristics": heuristics.heuristics,
         "styles": typing_styles.styles,

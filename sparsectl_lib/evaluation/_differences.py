@@ -112,7 +112,7 @@ def fit_steps(f: Stencil, z: Array, magnitude: Array, eps: float) -> tuple[Array
     coarse = ~np.asarray((gap <= 1e-8 * signal + 100 * rounding).all(axis=1))
     clear = (signal > 1e8 * (EPS / eps) ** 0.5 * rounding).sum(axis=1)
     faint = (clear == 0) | (2 * clear < (signal > 0).sum(axis=1))  # in most of the values
-    for i in np.flatnonzero(coarse | faint):
+    for i in np.flatnonzero(coarse | faint).tolist():
         down, up = (h[i] * _RUNG ** (way * np.arange(10.0)) for way in (-1, 1))
         ladder = down if coarse[i] else up
         slopes, errors = _climb(f, z, i, ladder, eps, cancelled)

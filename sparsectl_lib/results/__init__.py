@@ -18,6 +18,7 @@ from ._conditions import acceptable as acceptable
 from ._conditions import accuracy as accuracy
 from ._conditions import is_spent as is_spent
 from ._curvature import FLAT as FLAT
+from ._dual import AGREE as AGREE
 from ._dual import dual_value as dual_value
 from ._grid import coarseness as coarseness
 from ._history import History as History

@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from ..evaluation import EPS
 from ._conditions import Conditions
+
+AGREE = 1e-9  # a bound that is within this share of the cost is rounded to it
+_ROUNDINGS = 100.0
 
 
 def dual_value(conditions: Conditions) -> float | None:
@@ -24,7 +28,12 @@ def dual_value(conditions: Conditions) -> float | None:
     if forces.any():
         real = forces > conditions.rounding
         loss += forces[real] @ conditions.room[real]
-    bound = min(lagrangian - conditions.cost_rounding - loss, guess.cost)
+    bound = lagrangian - loss
     if stages.mission.fuel_alone:
-        return float(max(0.0, bound))
-    return float(bound) if np.isfinite(bound) else None
+        bound = max(0.0, bound)
+    if not np.isfinite(bound):
+        return None
+    fuel = np.vdot(stages.price, y)
+    if guess.cost - bound <= AGREE * fuel + _ROUNDINGS * EPS * guess.worth:
+        return float(guess.cost)
+    return float(bound - conditions.cost_rounding)

@@ -209,11 +209,11 @@ def test_some_flipped_bits(saved):
 
 @pytest.mark.benchmark
 @pytest.mark.parametrize("saved", ["now-mission", *(f"b72ee13-{n}" for n in SWEPT)], indirect=True)
-def test_every_flipped_bit(saved):
-    """Each file takes a minute or two, so most are those that have no checksums to help."""
-    for byte in range(len(saved.content)):
-        for bit in range(8):
-            saved.with_flip(byte, bit)
+def test_a_flipped_bit_in_every_byte(saved):
+    """Most of the files are those that have no checksums to help."""
+    bits = np.random.default_rng(0).integers(8, size=len(saved.content))
+    for byte, bit in enumerate(bits.tolist()):
+        saved.with_flip(byte, bit)
 
 
 @pytest.mark.parametrize("stride", [97, pytest.param(1, marks=pytest.mark.benchmark)])

@@ -17,6 +17,7 @@ from ._starts import Start, start
 
 _TRIMS = 3  # Newton steps that make the user's own flight follow the plan
 _VERTICES = 3  # linear programs for a linear plant: one to solve it, and two to refine that
+_LONG = 5000  # steps, each with a limit: the simplex method's time grows with their square
 NEAR = 1e-2  # the first duality gap, from a point that should not be left behind
 _TURN = 120  # iterations of one descent, while other starts are waiting
 _REAL, _MARGIN = 1e-7, 1.01  # of the first squared breach: less is none; and the room beyond it
@@ -81,6 +82,8 @@ class Solver:
                     self.try_crossover(y, multipliers)
                 if soft is not None and soft.any():
                     self.loosen(y, soft)
+                if linear and slow and stages.horizon > _LONG:
+                    self.try_starts(y, kinds[:1], warm)
                 if linear:
                     self.try_steps(stages.evaluate(rest.y, rest.values), explain)
                 ends = self.try_starts(y, kinds, warm)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...results import Result, Status
+from ...results import AGREE, Result, Status
 from ..linear import highs
 from ._search import PROVED, Search
 
@@ -28,7 +28,10 @@ def report(search: Search, *, interrupted: bool) -> Result:
     bound = None
     if search.linear and np.isfinite(search.bounds[objective]):
         bound = min(search.bounds[objective], search.value(objective))
-        bound = math.ceil(bound - PROVED) if search.fewest else float(bound)
+        if search.fewest:
+            bound = math.ceil(bound - PROVED)
+        else:
+            bound = best.cost if best.cost - bound <= AGREE * search.worth else float(bound)
     late = " The time limit ended the search." * (
         search.clock.left <= 0 and not all(map(search.closed, ["cost", objective]))
     )

@@ -16,15 +16,16 @@ from scipy.ndimage import binary_dilation
 from ...basics import Array, Mask
 from ...evaluation import Rules, Stages
 from ...problems import edges_of
-from ...results import Result, broken_rules, thrusts
+from ...results import AGREE, Result, broken_rules, thrusts
 from ..linear import highs
 from ._caps import Caps
 from ._clock import Clock
 from ._program import Program
 
 PROVED = 1e-5  # of the plan's own cost: a gap that counts as closed
-_GAPS = {True: PROVED / 2, False: 2e-3}  # that HiGHS aims for, with a proof in reach or not
-_DOUBT = 1e-7  # of its objective: by how much HiGHS's tolerances may overstate a bound
+_GAPS = {True: AGREE / 2, False: 2e-3}  # that HiGHS aims for, with a proof in reach or not
+_MAGNIFIED = 1e3  # times the objective, so that HiGHS's tolerances on it are far below that gap
+_DOUBT = 1e-10  # of the objective: by how much they may still overstate a bound
 _TOLERANCE = 1e-8  # of HiGHS. Times a cap, it is the kick that a thrust which is off may leak
 _FIRST = 2.0  # seconds for a first run of HiGHS, so that Ctrl-C has something to return
 _COUNTING = 0.7  # of the time: what may go on the fewest kicks, before their fuel
@@ -295,11 +296,14 @@ class Search:
 
     def ask(self, program: Program, objective: str, seconds: float, exactly: bool) -> highs.Answer:
         arguments, seconds = program.arguments(objective), max(seconds, 0.01)
+        arguments = arguments._replace(
+            cost=_MAGNIFIED * arguments.cost, offset=_MAGNIFIED * arguments.offset
+        )
         relative = objective != "cost" or self.stages.mission.fuel_alone
         options = {
             "time_limit": seconds,
             "mip_rel_gap": _GAPS[exactly] * relative,
-            "mip_abs_gap": _GAPS[exactly],
+            "mip_abs_gap": _MAGNIFIED * _GAPS[exactly],
             "mip_feasibility_tolerance": _TOLERANCE,
         }
         deadline = time.monotonic() + seconds + _OVERRUN
@@ -309,7 +313,8 @@ class Search:
             return time.monotonic() < deadline
 
         solve = highs.solve_twice if exactly else highs.solve
-        return solve(arguments, options, tick=patient)
+        answer = solve(arguments, options, tick=patient)
+        return answer._replace(bound=answer.bound / _MAGNIFIED)
 
     def tick(self) -> None:
         best = self.best

@@ -66,7 +66,7 @@ def test_the_least_fuel_under_rules(rules, seed):
     assert result.success == bool(plans)
     if plans:
         assert result.cost == pytest.approx(min(fuel for _, fuel in plans), rel=1e-5)
-        assert result.cost * (1 - 1e-5) <= result.lower_bound <= result.cost
+        assert result.lower_bound == result.cost
         assert allowed(np.sign(result.u.ravel()).tolist(), **rules)
         assert np.abs(result.u[result.u != 0]).min() >= rules.get("min_thrust", 0)
     else:

@@ -20,7 +20,7 @@ def test_the_benchmark(name):
         assert len(result.support) == case.kicks
     if case.linear:
         assert result.cost == pytest.approx(case.fuel, rel=1e-5)
-        assert result.lower_bound == pytest.approx(case.kicks or result.cost, rel=1e-5)
+        assert result.lower_bound == (case.kicks or result.cost)
     else:  # its rounds are cut short by the clock, so a slow machine may find less
         assert result.cost <= 1.2 * case.fuel and result.lower_bound is None
         assert "only this pattern" in result.message

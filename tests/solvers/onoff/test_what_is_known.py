@@ -49,9 +49,7 @@ def test_a_table_in_time_does_not_spoil_the_proof(path):
 
 def test_a_proof_of_the_fuel_needs_no_cap():
     result = sc.minimize_l1(cart(min_thrust=4))
-    assert (
-        result.lower_bound == pytest.approx(result.cost, rel=1e-5) and "cap" not in result.message
-    )
+    assert result.lower_bound == result.cost and "cap" not in result.message
 
 
 def test_a_smooth_linear_problem_is_proved_too(pendulum):
