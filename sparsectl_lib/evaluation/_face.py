@@ -57,13 +57,13 @@ class Face:
         self.spans = np.maximum(np.where(spans > 0, spans, 1.0), LEEWAY * stages.leeway)
         # What has no price is measured by what the whole flight costs.
         prices = stages.unit_prices(y)
-        self._large = np.maximum(prices, self.share / self.sizes)
-        self._large[0, :n] *= stages.horizon
-        self.units = self._large
-        if multipliers is not None and (cheap := (prices > 0) & (prices < self._large)).any():
+        large = np.maximum(prices, self.share / self.sizes)
+        large[0, :n] *= stages.horizon
+        self.units = large
+        if multipliers is not None and (cheap := (prices > 0) & (prices < large)).any():
             terms = np.abs(self.model.gradient) + (slopes @ np.abs(multipliers)[:, :, None])[..., 0]
             least = np.maximum(prices, _RESOLVED * stages.slope_precision * terms)
-            self.units = np.where(cheap, np.fmin(least, self._large), self._large)
+            self.units = np.where(cheap, np.fmin(least, large), large)
 
     def _floor(self, model: Model) -> float:
         """A cost that falls to zero, as a square may, is measured by its curvature."""
@@ -175,7 +175,7 @@ class Face:
         softness = np.clip(stages.leeway / self.spans / stages.horizon, *_SOFTNESS)
         stiffness = binding * self.share / (softness * (self.reach * self.spans) ** 2)
         stiffness[stages.linked] = np.inf
-        diagonal = damping * self._large / self.sizes
+        diagonal = damping * self.units / self.sizes
         diagonal[1:, : stages.n_states] = 0.0
         scales = np.hstack([np.broadcast_to(self.sizes / root, free.shape), root / self.spans])
         return _band.lu(stages, self.model.J, H, stiffness, free, diagonal, scales)

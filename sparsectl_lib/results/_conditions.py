@@ -23,7 +23,7 @@ from ._result import Certificate
 _AIM = 1e-7  # the first-order error at which the solver stops
 _ALLOWANCE = 10.0  # how many times that the judge accepts, so that rounding cannot decide
 _MARGIN = 10.0  # times an estimate of the rounding
-_FLAT = 1e-3  # of the accepted error: the backward error of a force that no curvature explains
+_FLAT = 1e-5  # of the accepted error: the backward error of a force that no curvature explains
 _HIDDEN = 1e-3  # of the cost: the most that the allowance for rounding may hide in the fuel
 _DAMPINGS = 1e-11, 1e-4  # of Newton's step: next to none, and enough for a flat direction
 
@@ -56,7 +56,8 @@ def first_order(face: Face, proposed: Array, binding: Mask, noise: Rounding) -> 
 
 
 class Conditions:
-    """A limit keeps its proposed multiplier only where it is `binding`. The costates follow.
+    """A limit keeps its proposed multiplier only where it is `binding`, or if all its room is worth
+    only rounding, as at the end of an unstable flight. The costates follow.
 
     Attributes
     ----------
@@ -71,7 +72,8 @@ class Conditions:
         self.y, self.binding = stages.snapped(face.guess.y), binding.copy()
         self.y[:, stages.x] = face.guess.y[:, stages.x]  # a far origin must not bring a bound near
         self.weights = stages.unit_prices(self.y)
-        idle = stages.inequality & ~(binding & (proposed > 0))
+        harmless = np.abs(proposed * rows) <= _MARGIN * EPS * face.guess.worth
+        idle = stages.inequality & ~((binding | harmless) & (proposed > 0))
         self.multipliers = np.where(idle, 0.0, proposed)
         if stages.cones:
             face.turn(self.y, self.multipliers, rows, self.binding)  # so that J has the norms
@@ -105,13 +107,14 @@ class Conditions:
 
     @cached_property
     def rounding(self) -> Array:
-        """How far rounding moves each force: that of its terms, and that of the flight."""
-        stages = self.stages
-        rounding = stages.slope_precision * self.terms
-        if self.H.any():
-            shifts = _times(np.abs(self.H), self.noise.unknowns) * (stages.precision / EPS)
-            rounding += carried_back(self._chain, shifts)
-        return _MARGIN * np.nan_to_num(rounding, posinf=0.0)
+        """How far the rounding of its terms moves each force."""
+        return _MARGIN * self.stages.slope_precision * np.nan_to_num(self.terms, posinf=0.0)
+
+    @cached_property
+    def blur(self) -> Array:
+        """How far the rounding of the flight moves each force, by way of the curvature."""
+        shifts = _times(np.abs(self.H), self.noise.unknowns) * (self.stages.precision / EPS)
+        return _MARGIN * np.nan_to_num(carried_back(self._chain, shifts), posinf=0.0)
 
     def errors(self, reaction: Array, units: Array) -> Array:
         """The forces that no bound holds back, on what may be chosen, in these units."""
@@ -139,34 +142,43 @@ class Conditions:
     @cached_property
     def error(self) -> float:
         """The largest force that is left, as a share of what it is compared with."""
-        return max(self._priced_error, self._unpriced_error)
+        return max(self._priced_error, self._error_by_decrement)
+
+    @cached_property
+    def _plain_errors(self) -> Array:
+        """Of the priced unknowns, with no allowance."""
+        return np.where(self.weights > 0, self.errors(self.reaction, self.weights), 0.0)
 
     @cached_property
     def _priced_error(self) -> float:
-        accepted, priced = acceptable(self.stages), self.weights > 0
-        error = self.errors(self.reaction, self.weights)[priced].max(initial=0.0)
+        accepted, error = acceptable(self.stages), float(self._plain_errors.max())
         if error <= accepted:
-            return float(error)
+            return error
         # Multipliers that are huge and cancel would make any force look like rounding.
+        priced = self.weights > 0
         if not np.vdot(self.rounding * priced, np.abs(self.y)) <= _HIDDEN * self.face.guess.worth:
-            return float(error)
-        units = self.weights + self.rounding / accepted
+            return error
+        units = self.weights + (self.rounding + self.blur) / accepted
         return float(self.errors(self.reaction, units)[priced].max())
 
     @cached_property
-    def _unpriced_error(self) -> float:
-        unpriced, accepted = self.stages.chosen & (self.weights == 0), acceptable(self.stages)
-        if not unpriced.any():
+    def _error_by_decrement(self) -> float:
+        """Of what has no price, and of a priced unknown that passes only by its allowance.
+
+        Rounding blurs the force across a stiff valley, but not that along it. Newton's step tells
+        them apart: it must account for the force, and save next to nothing.
+        """
+        accepted = acceptable(self.stages)
+        tested = self.stages.chosen & ((self.weights == 0) | (self._plain_errors > accepted))
+        if not tested.any():
             return 0.0
-        reaction, units = self.reaction, self.weights + _FLAT * self.terms
-        decrement = 0.0
+        reaction, units, decrement = self.reaction, self.weights + self.rounding / accepted, 0.0
         if self._move is not None:
             change = _times(self.H, self._move)
-            units = units + _FLAT * carried_back(self._chain, np.abs(change))
+            units = units + _FLAT * (self.terms + carried_back(self._chain, np.abs(change)))
             reaction = reaction + self._chain.backward(change)
             decrement = self._decrement(self._move)
-        left = self.errors(reaction, units + self.rounding / accepted)[unpriced].max()
-        return max(float(left), decrement)
+        return max(float(self.errors(reaction, units)[tested].max()), decrement)
 
     def _decrement(self, move: Array) -> float:
         """The root of what the move would save, over the cost. No term may cancel another."""
@@ -178,12 +190,15 @@ class Conditions:
 
     @property
     def needs_decrement(self) -> bool:
-        return self._unpriced_error > acceptable(self.stages)
+        """A priced control that is far off is no matter for Newton's step."""
+        accepted = acceptable(self.stages)
+        hopeful = self._priced_error <= accepted or (self.stages.chosen & (self.weights == 0)).any()
+        return bool(hopeful and self._error_by_decrement > accepted)
 
     def after_newton_step(self, damping: float) -> "Conditions | None":
         """The step is only a witness, which is then tested. So its scaling decides nothing."""
         stages, face = self.stages, self.face
-        pushed = (self.errors(self.reaction, self.terms) > 0) & (self.weights == 0)
+        pushed = self.errors(self.reaction, self.weights) > acceptable(stages)
         free = face.free(self.y) | (pushed & ~face.off(self.y))
         held = self.binding & ~(stages.inequality & (self.multipliers == 0))
         if not (solve := face.solver(self.H, free, held, damping)):

@@ -61,6 +61,8 @@ def solve(
         kinds = kinds if kinds[0] == "rollout" else ["rollout", *kinds]
     if settled and u.any():
         working = (u != 0) | (controls.n <= _FEW)
+    elif interrupted:  # any will do, and the choice takes a linear program
+        working = np.arange(controls.n) == 0
     else:
         working = _first_set(evaluator, evaluator.linearize(point), width)
     while True:

@@ -57,10 +57,10 @@ def test_a_straight_line_is_fitted_in_any_unit(unit):
     assert_allclose(result.x[0], np.polyfit(np.arange(30), ranges, 1)[::-1], rtol=1e-6)
 
 
-def soft_limit(penalty, **rules):
+def soft_limit(penalty, draught=0.0, **rules):
     """A cold house, whose second control is the shortfall of its temperature."""
     return discrete(
-        lambda j, x, u: [x[0] + 0.4 * u[0] - 0.03 * (x[0] - 5)],
+        lambda j, x, u: [x[0] + 0.4 * u[0] - 0.03 * (x[0] - 5) - draught * (x[0] - 5) ** 2],
         [19],
         None,
         24,
@@ -94,6 +94,47 @@ def test_a_maximum_with_no_force_on_it_is_not_certified(unit):
     hill = {"weights": 0, "bounds": (-unit, unit), "final_cost": lambda x: -((x[0] / unit) ** 2)}
     result = sc.minimize_l1(discrete(lambda j, x, u: x + u, [0], None, 3, **hill))
     assert result.success and result.cost == pytest.approx(-9)
+
+
+@pytest.mark.parametrize("origin", [0, 1e6])
+@pytest.mark.parametrize("stiffness", [1, 1e8])
+def test_rounding_across_a_stiff_valley_hides_no_force_along_it(stiffness, origin):
+    """With s = x[0] + x[1] the cost is s + (s − 2)², which is least at 1.5."""
+
+    def valley(x):
+        return stiffness * (x[0] - x[1]) ** 2 + (x[0] + x[1] - 2 * origin - 2) ** 2
+
+    problem = discrete(lambda j, x, u: x + u, [origin] * 2, None, 3, 2, final_cost=valley)
+    assert solved(problem).cost == pytest.approx(1.75)
+
+
+@pytest.mark.parametrize("price", [1, 1e8, 1e12])
+def test_a_large_price_on_the_target_hides_no_force(price):
+    def cost(x):
+        return price * (x[0] - x[1]) + (x[0] + x[1] - 2) ** 2
+
+    given = {"weights": 0, "final_cost": cost}
+    problem = discrete(lambda j, x, u: x + u, [0, 0], lambda x: [x[0] - x[1]], 1, 2, **given)
+    assert solved(problem).u.ravel() == pytest.approx([1, 1], abs=1e-2)
+
+
+def test_a_penalty_on_a_nonlinear_plant_does_not_hide_the_bill():
+    mild, harsh = (solved(soft_limit(penalty, draught=5e-4)) for penalty in (1e3, 1e9))
+    assert TARIFF @ harsh.u[:, 0] == pytest.approx(TARIFF @ mild.u[:, 0], rel=1e-6)
+
+
+def test_an_unstable_plant_in_a_box():
+    box = {"bounds": (-4, 4), "state_bounds": (-1, 1)}
+    result = solved(discrete(lambda j, x, u: 1.5 * x + u, [1], None, 100, **box))
+    assert result.cost == pytest.approx(1.5) and result.lower_bound == pytest.approx(1.5)
+
+
+def test_a_saddle_within_bounds_is_not_called_bottomless():
+    saddle = {"final_cost": lambda x: 100 * (x[0] - x[1]) ** 2 - (x[0] + x[1]) ** 2}
+    problem = discrete(
+        lambda j, x, u: x + u, [0, 0], None, 1, 2, weights=0, bounds=(-1, 1), **saddle
+    )
+    assert solved(problem).cost == pytest.approx(-4)
 
 
 @pytest.mark.parametrize("duration", [6, (5, 6)])

@@ -111,12 +111,12 @@ def _sizes(stages: Stages, guess: Guess, miss: Array, dust: Mask) -> Array:
 def _pulled(stages: Stages, guess: Guess) -> Array:
     """How far each state is from where a curved cost would have it, as from a set point.
 
-    That is Newton's step, but no more than would change the cost by twice its own size.
+    That is Newton's step, unless the cost is so nearly linear that the step would dwarf it.
     """
     model, n = stages.linearize(guess, np.zeros(guess.rows.shape)), stages.n_states
     slopes, bends = np.abs(model.gradient).sum(axis=0)[:n], np.einsum("jii->i", model.H)[:n]
-    distances = np.minimum(slopes / bends, 2 * guess.worth / slopes)
-    return np.nan_to_num(np.where(bends > 0, distances, 0.0), posinf=0.0)
+    curved = (bends > 0) & (slopes**2 <= _OVERSHOOT * bends * guess.worth)
+    return np.nan_to_num(np.where(curved, slopes / bends, 0.0), posinf=0.0)
 
 
 def _tried(stages: Stages, guess: Guess, slopes: Array, sizes: Array, tight: Mask) -> Array:

@@ -17,11 +17,13 @@ from ._starts import Start, start
 
 _TRIMS = 3  # Newton steps that make the user's own flight follow the plan
 _VERTICES = 3  # linear programs for a linear plant: one to solve it, and two to refine that
+_POLISHES = 5  # the same from a plan in hand. Newton's method needs no more, if it ends on a vertex
 _LONG = 5000  # steps, each with a limit: the simplex method's time grows with their square
 NEAR = 1e-2  # the first duality gap, from a point that should not be left behind
 _TURN = 120  # iterations of one descent, while other starts are waiting
 _REAL, _MARGIN = 1e-7, 1.01  # of the first squared breach: less is none; and the room beyond it
 _FAR = 3.0  # times another breach: one that is so large is no closest approach
+_GAIN = 1e-2  # of the cost: what the first step down from a saddle should save
 _ROUNDINGS = 30.0
 _ENDLESS = 1e20  # times the first cost
 
@@ -100,8 +102,7 @@ class Solver:
         return self.best, stop
 
     def try_as_given(self, y: Array, multipliers: Array) -> None:
-        if self.judge(Position(y, multipliers)).optimal:
-            raise _Stop("optimal")
+        self.finish(Position(y, multipliers, settled=True))
 
     def try_rest(self, y: Array) -> Guess:
         """The flight with no control. If it meets the limits and only fuel costs, it is best."""
@@ -218,7 +219,10 @@ class Solver:
             self.latest = position
             self.report(self.stages.control(position.y), position.breach, position.cost)
             if position.cost < self.floor:
-                raise _Stop("unbounded")
+                flown = self.stages.evaluate(self.stages.rollout(position.y))
+                if not flown.cost > self.floor / _ENDLESS**0.5:
+                    raise _Stop("unbounded")
+                break  # only a path that disobeys the dynamics is so cheap
         return position
 
     def judge(self, position: Position) -> Finding:
@@ -233,13 +237,28 @@ class Solver:
             return None
         finding = self.flown(position)
         if finding.way_down is not None:
-            return self.go_down(finding)
-        if finding.optimal and finding.curvature < FLAT and not _is_vertex(finding):
+            finding = self.go_down(finding)
+        elif finding.optimal and finding.curvature < FLAT and not _is_vertex(finding):
             self.break_tie(finding)
         elif finding.met and not (finding.optimal or position.settled):  # a valley, nearly flat
             finding = self.break_tie(finding)
+        if finding.met and not finding.optimal:  # the solver's sizes may have hidden a force
+            finding = self.polish(finding)
         if finding.optimal or (position.settled and not finding.met and self.rounded(finding)):
             raise _Stop("optimal")
+        return finding
+
+    def polish(self, finding: Finding) -> Finding:
+        """Take the paper's steps from a plan in hand. They need no sizes."""
+        stages, guess, basis = self.stages, finding.flight, None
+        for _ in range(0 if stages.cones or stages.horizon > _LONG else _POLISHES):
+            if not isinstance(vertex := path_step(stages, guess, basis), Vertex):
+                break
+            guess, basis = stages.evaluate(stages.rollout(vertex.values)), vertex.basis
+            position = Position.at(stages, guess, vertex.multipliers)
+            self.follow(iter([position]))
+            if (found := self.judge(position)).optimal:
+                return found
         return finding
 
     def rounded(self, finding: Finding) -> bool:
@@ -262,10 +281,14 @@ class Solver:
         return best
 
     def go_down(self, saddle: Finding) -> Finding:
-        assert saddle.face and saddle.way_down is not None
+        assert saddle.face and saddle.conditions and saddle.way_down is not None
         stages, flight = self.stages, saddle.flight
-        y = np.clip(flight.y + 0.1 * saddle.way_down, stages.lower, stages.upper)
-        end = self.follow(descend(stages, Start(y, saddle.face.sizes, 1e-3, 1e3)))
+        way = saddle.way_down
+        bend = np.einsum("ja,jab,jb->", way, saddle.conditions.H, way)
+        length = max(0.1, np.nan_to_num(np.sqrt(_GAIN * flight.worth / -bend), posinf=0.0))
+        y = np.clip(flight.y + length * way, stages.lower, stages.upper)
+        sizes = np.maximum(saddle.face.sizes, np.abs(y - flight.y).max(axis=0))
+        end = self.follow(descend(stages, Start(y, sizes, 1e-3, 1e3)))
         cheaper = end and end.cost < flight.cost - 1e-9 * flight.worth
         return (cheaper and self.finish(end)) or saddle
 

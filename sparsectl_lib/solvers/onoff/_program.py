@@ -287,7 +287,10 @@ def _control_sizes(u: Array, rules: Rules, caps: Array, typical: Array) -> Array
     if rules.min_thrust is not None:
         sizes = np.maximum(sizes, rules.min_thrust.max(axis=0))
     usual = np.minimum(typical, caps).max(axis=0)
-    return np.where(sizes > _IDLE * usual, sizes, usual)  # type: ignore[no-any-return]
+    sizes = np.where(sizes > _IDLE * usual, sizes, usual)
+    # One huge kick must not push the others below HiGHS's tolerance.
+    smallest = np.where(u != 0, np.abs(u), sizes).min(axis=0)
+    return np.clip(smallest / _IDLE, _IDLE * sizes, sizes)  # type: ignore[no-any-return]
 
 
 def _pruned(matrix: Any, sides: Array, lower: Array, upper: Array) -> tuple[Any, Array, Array]:

@@ -60,7 +60,7 @@ def test_the_gap_is_measured_against_the_plans_own_cost(unit):
     assert result.lower_bound == pytest.approx(unit, rel=1e-5, abs=0)
 
 
-@pytest.mark.parametrize("demand", [1e2, 1e6, 1e7])
+@pytest.mark.parametrize("demand", [1e2, 1e6, 1e8])
 def test_one_huge_demand(demand):
     problem = discrete(
         lambda j, x, u, data: x + u - data,
