@@ -110,8 +110,11 @@ def fit_steps(f: Stencil, z: Array, magnitude: Array, eps: float) -> tuple[Array
     cancelled = eps * np.einsum("dkm,kd->km", sound, np.abs(z)).max(axis=0)
     rounding = eps * value + cancelled
     coarse = ~np.asarray((gap <= 1e-8 * signal + 100 * rounding).all(axis=1))
-    clear = (signal > 1e8 * (EPS / eps) ** 0.5 * rounding).sum(axis=1)
-    faint = (clear == 0) | (2 * clear < (signal > 0).sum(axis=1))  # in most of the values
+    clear = signal > 1e8 * (EPS / eps) ** 0.5 * rounding
+    drowned = (signal > 0) & (signal < 1e6 * (EPS / eps) ** 0.5 * rounding)
+    # A value that is all the step's own doing shows any step clearly, and vouches for no other.
+    vouched = (clear & (value > signal)).any(axis=1) | (value <= signal).all(axis=1)
+    faint = ~clear.any(axis=1) | drowned.any(axis=1) | ~vouched
     for i in np.flatnonzero(coarse | faint).tolist():
         down, up = (h[i] * _RUNG ** (way * np.arange(10.0)) for way in (-1, 1))
         ladder = down if coarse[i] else up
@@ -134,6 +137,12 @@ def _climb(
     slopes, signal, gap, value = _probe(f, z, np.full(len(ladder), variable), ladder)
     # A slope that is lost, undefined or pure truncation scores 1 and so decides nothing.
     errors = np.fmin((gap + eps * value + cancelled) / signal, 1.0)
+    # A very long step sees only the trend of a wavy function, and sees it very clearly. So it must
+    # agree with each shorter step that was good.
+    sizes, gaps = np.abs(slopes).max(axis=1), np.abs(slopes[:, None] - slopes).max(axis=2)
+    differs = (errors < _GOOD_RUNG) & (gaps > np.maximum(100 * errors, 1e-6) * sizes)
+    belied = (differs.any(axis=2) & (ladder[:, None] > ladder)).any(axis=1)
+    errors[belied] = 1.0
     return slopes, errors[:, (signal > 0).any(axis=0)].sum(axis=1)
 
 

@@ -94,3 +94,18 @@ def test_check_passes_a_right_jacobian_that_vanishes():
 
 def test_check_fails_a_jacobian_with_nan():
     assert not sc.check_jacobian(sc.Equation(np.sum, 2, lambda u: [1, np.nan]))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_differences_of_a_wavy_function_with_a_unit_for_each_unknown(seed):
+    rng = np.random.default_rng(seed)
+    A, units = rng.integers(-2, 3, (4, 8)), 10 ** rng.uniform(-8, 8, 8)
+    z = rng.normal(size=8) * (rng.random(8) < 0.3)
+
+    def wavy(y):
+        return y + 0.5 * np.sin(y)
+
+    equation = sc.Equation(lambda u: wavy(A @ (u / units)) - wavy(A @ z), 8)
+    for point in (0 * z, z):
+        exact = A * (1 + 0.5 * np.cos(A @ point))[:, None]
+        assert_allclose(equation.jacobian(point * units) * units, exact, atol=1e-4)

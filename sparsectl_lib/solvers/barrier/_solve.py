@@ -231,8 +231,8 @@ class Solver:
             self.best = finding
         return finding
 
-    def finish(self, position: Position | None) -> Finding | None:
-        """Judge the end of a descent. Only the judge's word ends the solve."""
+    def finish(self, position: Position | None, *, afresh: bool = True) -> Finding | None:
+        """Judge the end of a descent, and better it if need be. Only the judge ends the solve."""
         if not position or not (position.settled or position.close):
             return None
         finding = self.flown(position)
@@ -246,6 +246,10 @@ class Solver:
             finding = self.polish(finding)
         if finding.optimal or (position.settled and not finding.met and self.rounded(finding)):
             raise _Stop("optimal")
+        if afresh and finding.met and finding.face and not position.settled:
+            # The flight may have outgrown the sizes that its descent began with.
+            again = Start(finding.flight.y, finding.face.sizes, NEAR, 1e3)
+            self.finish(self.follow(descend(self.stages, again)), afresh=False)
         return finding
 
     def polish(self, finding: Finding) -> Finding:

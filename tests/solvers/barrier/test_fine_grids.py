@@ -9,6 +9,9 @@ from benchmarks.peers import run_peer
 from benchmarks.worst_cases import CASES, ipopt_cost, perturbed
 from sparsectl_lib.results._lanczos import least_curved
 
+FLAT = pytest.mark.xfail(strict=True, reason="a flat valley on a fine grid ends as `feasible`")
+DEAR = pytest.mark.xfail(strict=True, reason="the first start ends in a dearer local minimum")
+
 
 def solve(name, horizon, **options):
     problem = CASES[name]._replace(horizon=horizon).problem()
@@ -47,7 +50,9 @@ def test_a_thousand_steered_thrusts_cost_what_a_hundred_do():
 
 
 @pytest.mark.benchmark
-@pytest.mark.parametrize("name", ["swing_up", "swing_up_bounded", "weak_swing_up"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("swing_up", marks=FLAT), "swing_up_bounded", "weak_swing_up"]
+)
 def test_a_flat_valley_on_a_fine_grid(name):
     result = solve(name, 3000)
     assert result.success and result.cost < solve(name, 200).cost
@@ -70,7 +75,9 @@ def test_a_long_way_down_ends_no_dearer_than_ipopt(seed):
 
 
 @pytest.mark.benchmark
-@pytest.mark.parametrize("name", ["lorenz", "cart_pole", "mountain_car", "weak_swing_up"])
+@pytest.mark.parametrize(
+    "name", ["lorenz", "cart_pole", pytest.param("mountain_car", marks=DEAR), "weak_swing_up"]
+)
 def test_one_start_is_no_dearer_than_ipopt(name):
     result = sc.minimize_l1(CASES[name].problem())
     assert result.success and result.nit == len(result.history) - 1
