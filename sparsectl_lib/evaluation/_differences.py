@@ -18,6 +18,7 @@ _NOISY = 1e-13, 1e-3  # less is double precision, and more is no rounding but th
 _JUMP = 1e3  # one side's change over the other's, past which a difference straddles a jump
 _STENCIL = np.array([1.0, -1.0, 2.0, -2.0])
 _GOOD_RUNG = 1e-3  # a relative error below this marks a real slope, and not one that is lost
+_SPOILT = 100.0  # times the usual error of a difference
 _RUNG = 16.0  # the ratio of one trial step to the next; a power of two keeps z ± h exact
 
 
@@ -105,45 +106,50 @@ def fit_steps(f: Stencil, z: Array, magnitude: Array, eps: float) -> tuple[Array
     """
     h = np.exp2(np.round(np.log2(np.maximum(magnitude, 1.0))) + round(np.log2(eps) / 3))
     slope, signal, gap, value = _probe(f, z, np.arange(len(h)), h)
+    rounding, value_size = eps * value, np.fmin.reduce(value, axis=0)
+    coarse = ~np.asarray((gap <= 1e-8 * signal + 100 * rounding).all(axis=1))
     # Near a root the value is small, but not the terms that cancelled in it.
     sound = np.where((gap <= 1e-4 * signal)[:, None], np.abs(slope), 0.0)
     cancelled = eps * np.einsum("dkm,kd->km", sound, np.abs(z)).max(axis=0)
-    rounding = eps * value + cancelled
-    coarse = ~np.asarray((gap <= 1e-8 * signal + 100 * rounding).all(axis=1))
-    clear = signal > 1e8 * (EPS / eps) ** 0.5 * rounding
-    drowned = (signal > 0) & (signal < 1e6 * (EPS / eps) ** 0.5 * rounding)
-    # A value that is all the step's own doing shows any step clearly, and vouches for no other.
-    vouched = (clear & (value > signal)).any(axis=1) | (value <= signal).all(axis=1)
-    faint = ~clear.any(axis=1) | drowned.any(axis=1) | ~vouched
-    for i in np.flatnonzero(coarse | faint).tolist():
-        down, up = (h[i] * _RUNG ** (way * np.arange(10.0)) for way in (-1, 1))
-        ladder = down if coarse[i] else up
-        slopes, errors = _climb(f, z, i, ladder, eps, cancelled)
-        if coarse[i] and errors.argmin() == 0:  # shorter steps are no better, so it was rounding
-            ladder = up
-            slopes, errors = _climb(f, z, i, ladder, eps, cancelled)
+    faint = ~(signal > 1e8 * (EPS / eps) ** 0.5 * rounding).any(axis=1)
+    for i in np.flatnonzero(coarse | faint):
+        ladder = h[i] * _RUNG ** (np.arange(10) * (-1.0 if coarse[i] else 1.0))
+        slopes, signal, gap, value = _probe(f, z, np.full(len(ladder), i), ladder)
+        # A slope that is lost, undefined or pure truncation scores 1 and so decides nothing.
+        errors = np.fmin((gap + eps * value + cancelled) / signal, 1.0)
+        errors = errors[:, (signal > 0).any(axis=0)].sum(axis=1)
         best = errors.min()
         rung = int(
-            (errors <= best + max(1e-9, best % 1.0 if best % 1.0 < _GOOD_RUNG else 0)).argmax()
+            (errors <= best + max(1e-7, best % 1.0 if best % 1.0 < _GOOD_RUNG else 0)).argmax()
         )
         h[i], slope[i] = ladder[rung], slopes[rung]
+    h, slope = _lengthened(f, z, h, slope, eps * value_size, eps)
     return h, slope.transpose(1, 0, 2)
 
 
-def _climb(
-    f: Stencil, z: Array, variable: int, ladder: Array, eps: float, cancelled: Array
+def _lengthened(
+    f: Stencil, z: Array, h: Array, slope: Array, rounding: Array, eps: float
 ) -> tuple[Array, Array]:
-    """The slopes at each step of the ladder, and the sum of their relative errors."""
-    slopes, signal, gap, value = _probe(f, z, np.full(len(ladder), variable), ladder)
-    # A slope that is lost, undefined or pure truncation scores 1 and so decides nothing.
-    errors = np.fmin((gap + eps * value + cancelled) / signal, 1.0)
-    # A very long step sees only the trend of a wavy function, and sees it very clearly. So it must
-    # agree with each shorter step that was good.
-    sizes, gaps = np.abs(slopes).max(axis=1), np.abs(slopes[:, None] - slopes).max(axis=2)
-    differs = (errors < _GOOD_RUNG) & (gaps > np.maximum(100 * errors, 1e-6) * sizes)
-    belied = (differs.any(axis=2) & (ladder[:, None] > ladder)).any(axis=1)
-    errors[belied] = 1.0
-    return slopes, errors[:, (signal > 0).any(axis=0)].sum(axis=1)
+    """Lengthen the steps that rounding spoils, now that the slopes show how large the terms are.
+
+    That happens to a variable that is zero, and whose unit is large.
+    """
+    sizes, usual = np.abs(slope).max(axis=1), eps ** (2 / 3)
+    terms = np.einsum("dkm,kd->km", np.nan_to_num(np.abs(slope)), np.abs(z)).max(axis=0)
+    errors = np.nan_to_num((rounding + eps * terms) / (h[:, None] * sizes), posinf=0.0)
+    # The middle one, since a slope that is dust has no digits to save.
+    telling = (errors > usual / _SPOILT).sum(axis=1)
+    errors = -np.sort(-errors)[range(len(h)), (telling - 1).clip(0) // 2]
+    spoilt = np.flatnonzero((errors > _SPOILT * usual) & (errors < 1))
+    if not len(spoilt):
+        return h, slope
+    longer = h[spoilt] * np.exp2(np.round(np.log2(errors[spoilt] / usual)))
+    better, signal, gap, _ = _probe(f, z, spoilt, longer)
+    sound = (gap < errors[spoilt, None] * signal).sum(axis=1) > (signal > 0).sum(axis=1) / 2
+    sound &= (gap <= _GOOD_RUNG * signal + 100 * (rounding + eps * terms)).all(axis=1)
+    h, slope = h.copy(), slope.copy()
+    h[spoilt[sound]], slope[spoilt[sound]] = longer[sound], better[sound]
+    return h, slope
 
 
 def first(f: Stencil, z: Array, value: Array, h: Array) -> Array:

@@ -1,7 +1,8 @@
 """The solvers, and their front doors.
 
 `paper/` is the paper's method, and `barrier/` is the solver of `minimize_l1`. `onoff/` chooses
-which controls are on. None imports another. The files here check a user's arguments and call them.
+which controls are on. None imports another, but the last two pose their linear programs through
+`linear/`. The files here check a user's arguments and call them.
 """
 
 from ..results import Certificate, Iterate, Replay, Result, SearchResult, Status, Trial

@@ -66,7 +66,8 @@ def minimize_l1(
     ----------
     group : minimise Σ_j w_j‖u[j]‖₂, the fuel of one steerable thruster. Weights that differ within
         a step go inside the norm. Bounds stay entry by entry.
-    u0 : the start, zero by default. It is moved into the bounds. It may be a whole `Result`.
+    u0 : the start, zero by default. It is moved into the bounds. It may be a whole `Result`. If it
+        meets every limit, the answer costs no more.
     starts, seed : how many starts to make, and the seed of all but the first. The best is kept.
     tol : the largest miss of the target, for all the equations or for each. A number also bounds
         the breach of a constraint. By default it is 10⁻⁹, or less for a tiny manoeuvre or limit, or

@@ -1,42 +1,29 @@
-"""One solve from end to end: start, descend and judge; and what to try when that falls short."""
+"""One solve from end to end: what is tried, and in which order."""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
 
 import numpy as np
 
-from ...basics import Array, Interruptible, Mask, finite
-from ...evaluation import EPS, Face, Guess, Stages
-from ...results import FLAT, Finding, Tol, judge, leeway
-from ..linear import Vertex, has_few_limits, highs, is_linear, path_step, tie_step
-from ._crossover import Position, crossover, estimate_multipliers, trim
+from ...basics import Array, Interruptible, Mask
+from ...evaluation import Guess, Stages
+from ...results import Finding, Tol, judge, leeway
+from ..linear import has_few_limits, is_linear
+from ._crossover import Position, crossover, estimate_multipliers
 from ._descent import descend
 from ._elastic import Elastic
 from ._options import OPTIONS
+from ._run import LONG, NEAR, Run, Stop
 from ._starts import Start, start
 
-_TRIMS = 3  # Newton steps that make the user's own flight follow the plan
 _VERTICES = 3  # linear programs for a linear plant: one to solve it, and two to refine that
-_POLISHES = 5  # the same from a plan in hand. Newton's method needs no more, if it ends on a vertex
-_LONG = 5000  # steps, each with a limit: the simplex method's time grows with their square
-NEAR = 1e-2  # the first duality gap, from a point that should not be left behind
 _TURN = 120  # iterations of one descent, while other starts are waiting
 _REAL, _MARGIN = 1e-7, 1.01  # of the first squared breach: less is none; and the room beyond it
 _FAR = 3.0  # times another breach: one that is so large is no closest approach
-_GAIN = 1e-2  # of the cost: what the first step down from a saddle should save
-_ROUNDINGS = 30.0
-_ENDLESS = 1e20  # times the first cost
 
 
-class _Stop(Exception):
-    """Ends the solve. Its argument is why."""
-
-
-class Solver:
-    """`report(u, breach, cost)` hears of each iterate. `best` is the best that has been judged.
-
-    `gap` is the first duality gap from a warm start.
-    """
+class Solver(Run):
+    """`gap` is the first duality gap from a warm start."""
 
     def __init__(
         self,
@@ -47,9 +34,8 @@ class Solver:
         rng: np.random.Generator,
         gap: float = NEAR,
     ) -> None:
-        self.stages, self.tol, self.left, self.report, self.rng = stages, tol, max_iter, report, rng
-        self.gap = gap
-        self.best: Finding | None = None
+        super().__init__(stages, tol, max_iter, report)
+        self.rng, self.gap = rng, gap
         self.allowance = np.zeros(stages.live.shape)
         stages.leeway[-1, stages.target] = leeway(stages, tol)
 
@@ -71,12 +57,11 @@ class Solver:
         a failure, a linear program that has no solution ends the solve.
         """
         stages, stop = self.stages, "stalled"
-        self.latest = Position.at(stages, stages.evaluate(y), np.zeros(stages.live.shape))
-        self.floor = -_ENDLESS * (np.nan_to_num(abs(self.latest.cost)) + 1)
+        self.begin(y)
         with Interruptible() as block:
             try:
                 if stepped and multipliers is not None:
-                    self.try_as_given(y, multipliers)
+                    self.finish(Position(y, multipliers, settled=True))
                 rest = self.try_rest(y)
                 linear = not stepped and is_linear(stages, rest)
                 slow = not has_few_limits(stages)  # then a few pivots are the quicker way
@@ -84,14 +69,14 @@ class Solver:
                     self.try_crossover(y, multipliers)
                 if soft is not None and soft.any():
                     self.loosen(y, soft)
-                if linear and slow and stages.horizon > _LONG:
+                if linear and slow and stages.horizon > LONG:
                     self.try_starts(y, kinds[:1], warm)
                 if linear:
                     self.try_steps(stages.evaluate(rest.y, rest.values), explain)
                 ends = self.try_starts(y, kinds, warm)
                 if explain or not linear:
                     self.try_approaches(y, ends)
-            except _Stop as reason:
+            except Stop as reason:
                 stop = reason.args[0]
         stop = "interrupted" if block.interrupted else stop
         if self.best is None or (stop in ("interrupted", "max_iter") and not self.best.optimal):
@@ -100,9 +85,6 @@ class Solver:
             self.judge(self.latest._replace(y=y))
         assert self.best
         return self.best, stop
-
-    def try_as_given(self, y: Array, multipliers: Array) -> None:
-        self.finish(Position(y, multipliers, settled=True))
 
     def try_rest(self, y: Array) -> Guess:
         """The flight with no control. If it meets the limits and only fuel costs, it is best."""
@@ -115,23 +97,15 @@ class Solver:
             finding = judge(stages, guess.y, 0 * guess.rows, self.tol)
             if finding.optimal:
                 self.best = finding
-                raise _Stop("optimal")
+                raise Stop("optimal")
         return guess
 
     def try_steps(self, guess: Guess, explain: bool) -> None:
         """The paper's step, for a linear plant. Each further one refines the one before."""
-        stages, basis, position = self.stages, None, None
-        for _ in range(_VERTICES):
-            vertex = path_step(stages, guess, basis)
-            if vertex is highs.Outcome.INFEASIBLE and not (position or explain):
-                raise _Stop("infeasible")
-            if not isinstance(vertex, Vertex):
-                break
-            guess, basis = stages.evaluate(stages.rollout(vertex.values)), vertex.basis
-            position = Position.at(stages, guess, vertex.multipliers)._replace(settled=True)
-            self.follow(iter([position]))
+        position = None
+        for position in islice(self.steps(guess, decisive=not explain), _VERTICES):
             if self.judge(position).optimal:
-                raise _Stop("optimal")
+                raise Stop("optimal")
         self.finish(position)
 
     def try_crossover(self, y: Array, multipliers: Array | None) -> None:
@@ -201,125 +175,8 @@ class Solver:
             again = first._replace(y=end.y, gap=NEAR, penalty=1e5)
             self.finish(self.follow(descend(self.stages, again)))
             if self.best and _FAR * self.best.rank[2] < closest.rank[2]:
-                raise _Stop("stalled")
+                raise Stop("stalled")
         flown = closest.breaches.max() < _FAR * self.stages.breaches(rows).max()
         if (end.settled or end.close) and flown and self.best and not self.best.met:
             self.best = closest
-            raise _Stop("closest")
-
-    def follow(self, iterates: Iterator[Position], *, counted: bool = True) -> Position | None:
-        """Report the iterates, and return the last."""
-        position = None
-        for k, position in enumerate(iterates):
-            if position.settled and not (k or counted):  # the start was an answer already
-                break
-            if self.left <= 0:
-                raise _Stop("max_iter")
-            self.left -= 1
-            self.latest = position
-            self.report(self.stages.control(position.y), position.breach, position.cost)
-            if position.cost < self.floor:
-                flown = self.stages.evaluate(self.stages.rollout(position.y))
-                if not flown.cost > self.floor / _ENDLESS**0.5:
-                    raise _Stop("unbounded")
-                break  # only a path that disobeys the dynamics is so cheap
-        return position
-
-    def judge(self, position: Position) -> Finding:
-        finding = judge(self.stages, position.y, position.multipliers, self.tol)
-        if self.best is None or finding.rank < self.best.rank:
-            self.best = finding
-        return finding
-
-    def finish(self, position: Position | None, *, afresh: bool = True) -> Finding | None:
-        """Judge the end of a descent, and better it if need be. Only the judge ends the solve."""
-        if not position or not (position.settled or position.close):
-            return None
-        finding = self.flown(position)
-        if finding.way_down is not None:
-            finding = self.go_down(finding)
-        elif finding.optimal and finding.curvature < FLAT and not _is_vertex(finding):
-            self.break_tie(finding)
-        elif finding.met and not (finding.optimal or position.settled):  # a valley, nearly flat
-            finding = self.break_tie(finding)
-        if finding.met and not finding.optimal:  # the solver's sizes may have hidden a force
-            finding = self.polish(finding)
-        if finding.optimal or (position.settled and not finding.met and self.rounded(finding)):
-            raise _Stop("optimal")
-        if afresh and finding.met and finding.face and not position.settled:
-            # The flight may have outgrown the sizes that its descent began with.
-            again = Start(finding.flight.y, finding.face.sizes, NEAR, 1e3)
-            self.finish(self.follow(descend(self.stages, again)), afresh=False)
-        return finding
-
-    def polish(self, finding: Finding) -> Finding:
-        """Take the paper's steps from a plan in hand. They need no sizes."""
-        stages, guess, basis = self.stages, finding.flight, None
-        for _ in range(0 if stages.cones or stages.horizon > _LONG else _POLISHES):
-            if not isinstance(vertex := path_step(stages, guess, basis), Vertex):
-                break
-            guess, basis = stages.evaluate(stages.rollout(vertex.values)), vertex.basis
-            position = Position.at(stages, guess, vertex.multipliers)
-            self.follow(iter([position]))
-            if (found := self.judge(position)).optimal:
-                return found
-        return finding
-
-    def rounded(self, finding: Finding) -> bool:
-        """Is the breach only rounding? Then no other start would do better."""
-        floors = _ROUNDINGS * finding.scale.noise * self.stages.precision / EPS
-        return bool((finding.breaches <= np.maximum(finding.tol, floors)).all())
-
-    def flown(self, position: Position) -> Finding:
-        """Judge a point, and trim it while its flight strays, as an unstable plant's does."""
-        stages, n = self.stages, self.stages.n_states
-        for _ in range(0 if position.settled else 2 * _TRIMS):
-            if finite((guess := stages.evaluate(position.y)).rows):
-                position = trim(Face(stages, guess, position[1]), position[1], optimise=False)
-        best = finding = self.judge(position)
-        for _ in range(_TRIMS):
-            if (face := finding.face) and not finding.optimal and finding.way_down is None:
-                face = face.beside(np.hstack([face.guess.y[:, :n], position.y[:, n:]]))
-                position = trim(face, position.multipliers, optimise=finding.met)
-                best = min(best, finding := self.judge(position), key=lambda found: found.rank)
-        return best
-
-    def go_down(self, saddle: Finding) -> Finding:
-        assert saddle.face and saddle.conditions and saddle.way_down is not None
-        stages, flight = self.stages, saddle.flight
-        way = saddle.way_down
-        bend = np.einsum("ja,jab,jb->", way, saddle.conditions.H, way)
-        length = max(0.1, np.nan_to_num(np.sqrt(_GAIN * flight.worth / -bend), posinf=0.0))
-        y = np.clip(flight.y + length * way, stages.lower, stages.upper)
-        sizes = np.maximum(saddle.face.sizes, np.abs(y - flight.y).max(axis=0))
-        end = self.follow(descend(stages, Start(y, sizes, 1e-3, 1e3)))
-        cheaper = end and end.cost < flight.cost - 1e-9 * flight.worth
-        return (cheaper and self.finish(end)) or saddle
-
-    def break_tie(self, tied: Finding) -> Finding:
-        """Take the paper's step among what is free, and keep that vertex if it is truly as good."""
-        assert tied.face
-        stages, flight = self.stages, tied.flight
-        y = stages.snapped(flight.y)
-        vertex = tie_step(stages, flight._replace(y=y), tied.face.free(y))
-        if not isinstance(vertex, Vertex):
-            return tied
-        y = vertex.values
-        y = stages.snapped(stages.unknowns(y[:, stages.x], stages.control(y), stages.stretch(y)))
-        known = tied.multipliers if tied.optimal else estimate_multipliers(stages, y)
-        end = self.follow(crossover(stages, y, known), counted=False)
-        if end and end.settled and (found := self.flown(end)).optimal:
-            dearer = tied.optimal and found.flight.cost > flight.cost + 1e-7 * flight.worth
-            self.best = tied = tied if dearer else found
-        return tied
-
-
-def _is_vertex(finding: Finding) -> bool:
-    """Are no more magnitudes free than there are priced limits to fix them?"""
-    assert finding.face
-    face, stages = finding.face, finding.face.stages
-    free = face.free(stages.snapped(finding.flight.y)) & (finding.flight.y != 0)
-    for cone in stages.cones:
-        free[:, cone.members.any(axis=1) if stages.group else cone.length] = False
-    priced = np.abs(finding.multipliers) * face.spans > 1e-9 * face.share
-    return bool(free[:-1, stages.n_states :].sum() <= (stages.live & ~stages.linked & priced).sum())
+            raise Stop("closest")
