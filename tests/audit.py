@@ -250,7 +250,7 @@ class Plan:
         """
         if not (np.any(u) or np.any(x0) or time):
             return True
-        for h in (1e-6, 1e-4, 1e-5, 1e-8, 1e-2, 1, 1e2, 1e4, 1e8):
+        for h in (1e-6, 1e-4, 1e-5, 1e-8, 1e-2, 1, 1e2, 1e4, 1e8, 1e-10, 1e-12):
             try:
                 ahead, behind = (self.rise(sigma, s * u, s * x0, s * time) / s for s in (h, -h))
             except OUTSIDE:

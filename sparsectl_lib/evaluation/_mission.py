@@ -45,6 +45,7 @@ class Mission:
     periodic : the states that end as they began; or as `home`, if the flight is under way.
     first : the number of the first step, within the whole flight.
     tolerance : that of the whole flight's target, which the rest of it need not better.
+    kicks : a large value of each control, from bounds or rules that a search has replaced.
     rules : the stages leave these out.
     """
 
@@ -67,6 +68,7 @@ class Mission:
     tolerance: float | Array = 0.0
     state_names: tuple[str, ...] = ()
     control_names: tuple[str, ...] = ()
+    kicks: float | Array = 0.0
     rules: Rules = Rules()  # noqa: RUF009
 
     @property

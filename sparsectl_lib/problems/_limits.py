@@ -44,7 +44,7 @@ def read(mission: Mission, given: dict[str, Any]) -> Mission:
     if mission.state_bounds and (terminal := mission.plant.terminal).linear:
         lower, upper = mission.state_bounds
         for i, goal in zip(terminal.rows, terminal.goal, strict=True):
-            ends = np.abs([goal, lower[-1, i], upper[-1, i], x0[i]])
+            ends = np.abs([goal, lower[-1, i], upper[-1, i], *x0, *terminal.goal])
             rounding = 4 * EPS * ends[ends < np.inf].max()
             if not lower[-1, i] - rounding <= goal <= upper[-1, i] + rounding:
                 raise ValueError(

@@ -11,10 +11,11 @@ _SHARES = 1e-6, 1e-9, 1e-12, 1e-15  # of the largest entry: what lies below each
 _SAME_COST = 1e-13
 
 
-def without_dust(stages: Stages, flight: Guess, allowed: Array) -> Array | None:
+def without_dust(stages: Stages, flight: Guess, allowed: Array, spare: float) -> Array | None:
     """The unknowns with their dust made 0.0, or None if they have none.
 
     Smallness only makes a suspect. A flight without it decides, whose breaches must be `allowed`.
+    It may cost as much more as there is to `spare`.
     """
     x0, stretch = flight.y[0, stages.x], stages.stretch(flight.y)
     u, cleaned = stages.control(flight.y), None
@@ -28,7 +29,7 @@ def without_dust(stages: Stages, flight: Guess, allowed: Array) -> Array | None:
         trial = stages.evaluate(stages.rollout(stages.unknowns(x0, rest, stretch)))
         kept = (stages.breaches(trial.rows) <= allowed) | stages.linked
         lit = stages.norm is None or (trial.y >= stages.lower * (1 - 1e-12))[:, stages.norm].all()
-        if kept.all() and lit and trial.cost <= flight.cost + _SAME_COST * flight.worth:
+        if kept.all() and lit and trial.cost <= flight.cost + spare + _SAME_COST * flight.worth:
             u, cleaned = rest, trial.y
     return cleaned
 

@@ -57,9 +57,10 @@ def judge(stages: Stages, y: Array, multipliers: Array, given: Tol) -> Finding:
     finding, noise = _measure(stages, y, multipliers, given)
     if noise is None or not (finding.breaches <= finding.tol).all():
         return finding
-    if (
-        swept := without_dust(stages, finding.flight, _allowed(stages, finding, noise))
-    ) is not None:
+    prices = np.abs(multipliers) * ~stages.linked
+    spare = float(np.vdot(prices, negligible(stages, finding.scale)))
+    swept = without_dust(stages, finding.flight, _allowed(stages, finding, noise), spare)
+    if swept is not None:
         clean, clean_noise = _measure(stages, swept, multipliers, given)
         if clean_noise is not None and (clean.breaches <= clean.tol).all():
             finding, noise = clean, clean_noise

@@ -25,6 +25,8 @@ def least_curved(
             vector = project(vector - (basis @ vector) @ basis)
         if not (length := np.linalg.norm(vector)) > 1e-6 * np.linalg.norm(pushed):
             break
+        if np.linalg.norm(project(vector)) < length / 2:  # it only leaked through soft limits
+            break
         basis = np.vstack([basis, vector / length])
         pushed = product(basis[-1])
         diagonal.append(basis[-1] @ pushed)

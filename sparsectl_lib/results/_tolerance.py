@@ -104,6 +104,7 @@ def of_limits(stages: Stages, guess: Guess, J: Array, noise: Rounding) -> tuple[
     of_norm = [beyond.max(initial=0.0), norm, EPS * norm, EPS * norm]
     breach, size, rounding, unmagnified = np.transpose([*found, of_norm])
     box = np.nan_to_num(np.abs([stages.lower, stages.upper]), posinf=0.0).max(axis=0)
+    box[:, stages.u] = np.maximum(box[:, stages.u], stages.mission.kicks)
     reach = (box[:-1, stages.n_states :, None] * slopes[:-1, stages.n_states :, stages.x]).max()
     loosened = np.zeros(len(breach))
     loosened[: terminal.size] = stages.mission.tolerance

@@ -57,7 +57,9 @@ def solve(
         )
     clock = Clock(seconds, None if callable(progress) else progress)
     request = replace(request, progress=progress if callable(progress) else False)
-    bare = amended(problem, problem.lower, problem.upper, rules=Rules())
+    posed = amended(problem, problem.lower, problem.upper, kicks=_large_kicks(problem))
+    request = replace(request, problem=posed)
+    bare = amended(posed, problem.lower, problem.upper, rules=Rules())
     free = smooth(replace(request, problem=bare, bounding=True))
     if not free.certificate or free.status == "interrupted":
         message = f"{free.message} This is so even without the on-off rules."
@@ -76,6 +78,14 @@ def solve(
         print(file=sys.stderr)
     history = History.join([tried.history for tried in search.tried], result.history)
     return replace(result, problem=problem, history=history)
+
+
+def _large_kicks(problem: Problem) -> Array:
+    """For each control, its largest bound or `min_thrust`."""
+    least = rules_of(problem).min_thrust
+    sides = [problem.lower, problem.upper, *([] if least is None else [least.ravel()])]
+    sizes = np.nan_to_num(np.abs(sides), posinf=0.0)
+    return sizes.reshape(-1, problem.shape[-1]).max(axis=0)  # type: ignore[no-any-return]
 
 
 def _stages(request: Request, free: Result) -> Stages:

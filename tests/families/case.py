@@ -145,7 +145,8 @@ class Case:
             bound, least, leeway = result.lower_bound, self.kicks(self.optimum.z), 0
         else:
             bound, least = result.lower_bound / self.frame.cost, self.optimum.cost
-            leeway = self.leeway(1e-8)
+            # The manual: a bound that agrees with the cost to nine digits is rounded to it.
+            leeway = self.leeway(1e-8) + 1e-9 * abs(least) * (result.lower_bound == result.cost)
         return None if bound <= least + leeway else f"{bound:.12g} is above {least:.12g}"
 
     def dust(self, z):

@@ -57,6 +57,8 @@ def with_other_bits(model, rng):
             changes[name] = replace(value, min_thrust=nudged(value.min_thrust, phase))
         elif isinstance(value, np.ndarray) and value.dtype == float:
             dust = 1e-17 * rng.normal(size=value.shape) * (rng.random(value.shape) < 0.5)
+            if name in ("lower", "upper") and not (model.lower.any() or model.upper.any()):
+                continue  # with no other bound in sight, dust would set the controls' unit
             if name.endswith(("lower", "upper", "weights")):
                 dust = np.abs(dust) * (-1 if name.endswith("lower") else 1)
             if name == "b" and not value.any():  # with no other term, dust is a tiny target

@@ -60,7 +60,7 @@ class Program:
         above, below = np.isfinite(self.ceiling) & ~equal, np.isfinite(self.floor) & ~equal
         ceiling, floor = self.ceiling - self.offsets, self.floor - self.offsets
         sides = np.column_stack([np.r_[self.lower, -self.upper], np.r_[self.upper, -self.lower]])
-        for options in (STRICT, {}):
+        for options in (STRICT, {}, {"presolve": True}):
             found = linprog(
                 np.r_[self.weights + self.slope, self.weights - self.slope],
                 A_ub=np.vstack([rows[above], -rows[below]]),

@@ -33,10 +33,11 @@ class Caps:
         least = np.zeros(u.shape) if rules.min_thrust is None else rules.min_thrust
         self.least = least[:, : self.prices.shape[1]]
 
-        face = Face(stages, stages.evaluate(y), None)
-        slopes = np.nan_to_num(np.abs(face.model.J[:-1, stages.u]), posinf=0.0)
-        effects = (slopes / face.spans[:-1, None]).max(axis=(0, 2))
-        typical = np.maximum(np.where(effects > 0, 1 / effects, 0.0), np.abs(u).sum(axis=0))
+        # An idle control is taken to be as dear as the others, or as large, whichever is more.
+        used = np.abs(u).max(axis=0)
+        alike = np.where(used > 0, used, used.max())
+        typical = np.maximum(_effective(stages, y, used), _effective(stages, y, alike))
+        typical = np.maximum(typical, np.abs(u).sum(axis=0))
         typical = np.maximum(thrusts(typical[None], group), self.least / 10)
         typical = np.where(typical > 0, typical, 1.0)
         burning = np.vdot(prices, np.abs(u)) / self.prices
@@ -69,3 +70,11 @@ class Caps:
     def _proved(self, cost: float) -> Array:
         """If only fuel costs, no kick of a cheaper plan burns more than this whole one."""
         return np.fmin(self.allowed, cost / self.prices) if self._fuel_alone else self.allowed
+
+
+def _effective(stages: Stages, y: Array, controls: Array) -> Array:
+    """The kick of each control that moves a row by its whole span, if they have these sizes."""
+    face = Face(stages, stages.evaluate(y), None, controls)
+    slopes = np.nan_to_num(np.abs(face.model.J[:-1, stages.u]), posinf=0.0)
+    effects = (slopes / face.spans[:-1, None]).max(axis=(0, 2))
+    return np.where(effects > 0, 1 / effects, 0.0)

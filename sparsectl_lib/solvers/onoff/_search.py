@@ -34,7 +34,7 @@ _RADIUS = 0.3  # of each state's size: the first trust region
 _PATIENCE = 4  # rounds with no gain, where there is no proof to be had
 _SMALL = 100  # thrusts × steps: up to this, a linear plant needs no narrow program first
 _BLOCKS, _LARGE = 50, 150  # a horizon above the second is first cut into this many blocks
-_DUST = 1e-9  # of the largest: a smaller entry of a start is taken as off
+_DUST = 1e-9  # of the largest: a smaller entry of a start is off, and a smaller cost is no scale
 _OVERRUN = 1.0  # seconds past its limit, after which HiGHS is cancelled
 _OUT_OF_TIME = highs.Outcome.OUT_OF_TIME
 _DECISIVE = "converged", "infeasible", "bounds", "rank_deficient"
@@ -67,6 +67,7 @@ class Search:
         self.caps = Caps(stages, self.unknowns(free), rules, free.group)
         kicks = self.caps.prices * self.caps.typical
         self.worth = self._worth(free) or (kicks[kicks > 0].min() if kicks.any() else 1.0)
+        self.worth = max(self.worth, _DUST * kicks.max())
         self._start: Result | None = None  # the user's, if it keeps the rules
         self._excluded: list[tuple[Mask, bool]] = []
         self._points: list[Array] = []
@@ -177,8 +178,8 @@ class Search:
             return np.inf
         return self.best.cost if objective == "cost" else self.kicks(self.best)
 
-    def closed(self, objective: str) -> bool:
-        slack = PROVED * self.worth if objective == "cost" else 1 - PROVED  # a count is whole
+    def closed(self, objective: str, gap: float = PROVED) -> bool:
+        slack = gap * self.worth if objective == "cost" else 1 - PROVED  # a count is whole
         return bool(self.bounds[objective] >= self.value(objective) - slack)
 
     def improve(self, objective: str, share: float = 1.0) -> None:
@@ -248,7 +249,10 @@ class Search:
         """With `insist`, HiGHS gets ever more time while there is no plan at all."""
         around, idle, clock = self.best or self.free, 0, self.clock
         seconds = _FIRST * (1 if narrow or not (self.best and self._sound) else _LONGER)
-        while clock.left > reserve and not self.closed(objective) and idle < _PATIENCE:
+        # A gap that counts as closed may yet hide a bill beside a penalty, so it gets one round.
+        unsure = self._sound and not narrow and not self.closed(objective, AGREE)
+        while clock.left > reserve and (unsure or not self.closed(objective)) and idle < _PATIENCE:
+            unsure = False
             proving, planned = self._sound and not narrow, self.best is not None
             caps = self._caps(objective, narrow=bool(narrow))
             program = self._posed(objective, around, caps, _GAPS[proving])
