@@ -44,13 +44,11 @@ def _may_be_worse(result: Result) -> bool:
     first = result.history[0]
     if result.certificate and result.cost <= first.cost:
         return False
-    numbers = [first.u, result.miss, result.x]
-    sizes = (
-        np.abs(np.nan_to_num(a, posinf=0, neginf=0)).max(initial=0)
-        for a in numbers
-        if a is not None
-    )
-    return bool(first.residual <= _PLAUSIBLE * max(1.0, *sizes) + np.max(result.tol))
+    largest = 1.0
+    for numbers in (first.u, result.miss, result.x):
+        if numbers is not None:
+            largest = np.abs(numbers[np.isfinite(numbers)]).max(initial=largest)
+    return bool(first.residual <= _PLAUSIBLE * largest + np.max(result.tol))
 
 
 def is_worse(result: Result, other: Result) -> bool:

@@ -90,16 +90,17 @@ def equilibrate(effects: Array, prices: Array) -> Array:
 def _equilibrated(effects: Array, sizes: Array) -> Array:
     """Scale the rows by their largest entries, and then the columns. A size of zero is unknown."""
     acting = effects.any(axis=0)
-    while True:
+    for _ in range(len(sizes) + 1):
         spans = (effects * sizes).max(axis=1, initial=0.0)
         shares = (effects[spans > 0] / spans[spans > 0, None]).max(axis=0, initial=0.0)
         known = sizes > 0
         sizes = np.where(shares > 0, 1 / shares, sizes)
         unknown = acting & (sizes == 0)
         if not unknown.any():
-            return np.where(sizes > 0, sizes, 1.0)
+            break
         if np.array_equal(known, sizes > 0):  # these share no row with anything that has a size
             sizes[unknown.argmax()] = 1.0
+    return np.where(sizes > 0, sizes, 1.0)
 
 
 def cheapest(unknowns: Unknowns, rows: Rows, basis: Any = None) -> Vertex | highs.Outcome:
