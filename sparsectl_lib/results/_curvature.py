@@ -10,6 +10,7 @@ from ._lanczos import least_curved
 # Curvatures, as shares of the cost for a move as large as the flight:
 _DOWNHILL = -1e-4  # more may be the noise of differences
 FLAT = 1e-7  # less is a tie
+_TOUCHING = 1e-6  # of an unknown's size
 _STIFF = 1e7  # of a binding row, in the test by Cholesky's method
 
 
@@ -21,7 +22,8 @@ def second_order(conditions: Conditions) -> tuple[float, Array | None]:
     stages, face, y = conditions.stages, conditions.face, conditions.y
     if not conditions.H.any():
         return 0.0, None
-    free = face.free(y)
+    # An unknown that all but touches a bound can only move away from it, as one that is tied.
+    free = face.free(y) & (np.minimum(y - stages.lower, stages.upper - y) > _TOUCHING * face.sizes)
     tied = stages.movable & ~free & ~face.off(y)
     units = np.where(conditions.weights > 0, conditions.weights, face.units)
     tied &= np.abs(conditions.reaction) < acceptable(stages) * units
