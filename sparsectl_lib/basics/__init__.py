@@ -4,6 +4,7 @@ Nothing here is for users.
 """
 
 from . import _checks as checks
+from ._blocks import times as times
 from ._checks import Array as Array
 from ._checks import Indices as Indices
 from ._checks import Mask as Mask

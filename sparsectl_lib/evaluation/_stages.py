@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..basics import Array, Indices, Mask, finite, heed, or_nan
+from ..basics import Array, Indices, Mask, finite, heed, or_nan, times
 from . import _repeatable
 from ._chain import Chain
 from ._extended import Extended, OfState, Part, WithNorm
@@ -354,7 +354,7 @@ class Stages(Layout):
 
     def backward(self, J: Array, multipliers: Array) -> Array:
         """The gradient of multipliers·rows."""
-        pull: Array = (J @ multipliers[:, :, None])[:, :, 0]
+        pull = times(J, multipliers)
         pull[1:, : self.links] -= multipliers[:-1, : self.links]
         return pull
 

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..basics import Array, Mask
+from ..basics import Array, Mask, times
 from ..evaluation import EPS, Face, Rounding, Stages, carried_back
 from ._result import Certificate
 
@@ -101,7 +101,7 @@ class Conditions:
     def terms(self) -> Array:
         """The size of what adds up to each force, here and at the later nodes."""
         model, multipliers = self.face.model, np.abs(self.multipliers)
-        own = np.abs(model.gradient) + self.weights + _times(np.abs(model.J), multipliers)
+        own = np.abs(model.gradient) + self.weights + times(np.abs(model.J), multipliers)
         carried = carried_back(self._chain, np.nan_to_num(own, posinf=0.0))
         return np.maximum(carried, self._earlier_terms)
 
@@ -113,7 +113,7 @@ class Conditions:
     @cached_property
     def blur(self) -> Array:
         """How far the rounding of the flight moves each force, by way of the curvature."""
-        shifts = _times(np.abs(self.H), self.noise.unknowns) * (self.stages.precision / EPS)
+        shifts = times(np.abs(self.H), self.noise.unknowns) * (self.stages.precision / EPS)
         return _MARGIN * np.nan_to_num(carried_back(self._chain, shifts), posinf=0.0)
 
     def errors(self, reaction: Array, units: Array) -> Array:
@@ -174,7 +174,7 @@ class Conditions:
             return 0.0
         reaction, units, decrement = self.reaction, self.weights + self.rounding / accepted, 0.0
         if self._move is not None:
-            change = _times(self.H, self._move)
+            change = times(self.H, self._move)
             units = units + _FLAT * (self.terms + carried_back(self._chain, np.abs(change)))
             reaction = reaction + self._chain.backward(change)
             decrement = self._decrement(self._move)
@@ -183,8 +183,8 @@ class Conditions:
     def _decrement(self, move: Array) -> float:
         """The root of what the move would save, over the cost. No term may cancel another."""
         sizes, noise = np.abs(self.H), _MARGIN**2 * self.noise.unknowns
-        saving = np.vdot(np.abs(move), _times(sizes, np.abs(move)))
-        rounding = np.vdot(noise, _times(sizes, noise)) * (self.stages.precision / EPS) ** 2
+        saving = np.vdot(np.abs(move), times(sizes, np.abs(move)))
+        rounding = np.vdot(noise, times(sizes, noise)) * (self.stages.precision / EPS) ** 2
         worth = self.face.guess.worth + rounding / acceptable(self.stages) ** 2
         return float(np.nan_to_num(np.sqrt(saving / worth), nan=np.inf)) if saving else 0.0
 
@@ -237,7 +237,3 @@ class Conditions:
                     prices[name] = np.zeros(stages.horizon + 1)
                     prices[name][0] = max(sign * self.reaction[0, i], 0) * (self.y == side)[0, i]
         return prices
-
-
-def _times(blocks: Array, vectors: Array) -> Array:
-    return (blocks @ vectors[:, :, None])[:, :, 0]

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...basics import Array, finite
+from ...basics import Array, finite, times
 from ...evaluation import Guess, Model, Stages, band, irregular
 from . import _cones as cones
 from ._interior import Interior, Point, advance, logarithm, longest
@@ -266,7 +266,7 @@ class Barrier:
     ) -> State:
         families = system.point.cones, step.change.cones, state.z.cones, system.scalings
         turns = [
-            state.mu * cones.inverse(v) - w - (scaling @ dv[:, :, None])[:, :, 0]
+            state.mu * cones.inverse(v) - w - times(scaling, dv)
             for v, dv, w, scaling in zip(*families, strict=True)
         ]
         damping = max(state.damping, 1e-6) * (1 if alpha > 0.3 * step.longest else 3)

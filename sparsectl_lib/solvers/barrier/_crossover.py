@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...basics import Array, Mask, finite
+from ...basics import Array, Mask, finite, times
 from ...evaluation import Face, Guess, Stages
 from ...results import accuracy
 
@@ -90,7 +90,7 @@ class QuadraticModel:
         stages, model, moved = self.stages, self.face.model, self.y - self.face.guess.y
         self.rows = (self.face.guess.rows + stages.forward(model.J, moved)) * stages.live
         self.H = self.face.turn(self.y, self.multipliers, self.rows, self.binding)
-        self.reaction = model.gradient + _times(model.H, moved)
+        self.reaction = model.gradient + times(model.H, moved)
         self.reaction += stages.backward(model.J, self.multipliers)
 
     def advance(self, damping: float | None) -> bool:
@@ -100,7 +100,7 @@ class QuadraticModel:
         if not (solve := self.face.solver(H, self.free, self.binding, damping or 1.0)):
             return False
         dy, change = solve(-self.reaction * optimise, -self.rows)
-        force = (_times(self.H, dy) + stages.backward(J, change)) * optimise
+        force = (times(self.H, dy) + stages.backward(J, change)) * optimise
         step = [dy, change * optimise, force, stages.forward(J, dy)]
         shares = self._shares(*step)
         if any((share[last] == 0).any() for share, last in zip(shares, self._last, strict=False)):
@@ -182,10 +182,6 @@ def _crossing(margins: Array, rates: Array, slack: Array | float) -> Array:
     """The share of the step at which each margin reaches zero, if it would end below −slack."""
     ends, margins = margins + rates, np.maximum(margins, 0.0)
     return np.where(ends < -slack, margins / (margins - ends), np.inf)
-
-
-def _times(H: Array, dy: Array) -> Array:
-    return (H @ dy[:, :, None])[:, :, 0]
 
 
 def trim(face: Face, multipliers: Array, *, optimise: bool) -> Position:
