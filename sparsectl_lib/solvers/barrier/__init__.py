@@ -8,7 +8,9 @@
 | `_schedule` | The first subproblem, and each next one |
 | `_interior`, `_cones` | The gaps that must stay positive |
 | `_identify` | The face that the iterates are heading for |
-| `_crossover`, `_pivots` | Newton's method on that face, and changes of face |
+| `_crossover`, `_pivots` | Newton's method on that face, and its changes of face |
+| `_active_set` | A slower way from face to face, which only ever goes downhill |
+| `_quadratic` | The model on which both of them pivot |
 | `_starts`, `_first_control`, `_miss` | Trajectories to start from |
 | `_constant_controls` | A scale for an open-ended time, and a first control other than zero |
 | `_start_sizes`, `_weights` | Their sizes, and the weights of the rows |
@@ -18,6 +20,7 @@
 `smooth/` decides when to call it. Nothing here is for users.
 """
 
+from ._active_set import walk_down as walk_down
 from ._constant_controls import first_duration as first_duration
 from ._crossover import crossover as crossover
 from ._crossover import estimate_multipliers as estimate_multipliers

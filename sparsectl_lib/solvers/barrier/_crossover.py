@@ -1,7 +1,7 @@
 """From a point near the answer to one with exact zeros: Newton's method on a face.
 
 Unknowns on a bound are held there, and the limits that bind are equations. If the face proves to be
-the wrong one, `QuadraticModel` changes it. So this is sequential quadratic programming, with an
+the wrong one, `ParametricModel` changes it. So this is sequential quadratic programming, with an
 active set that is nearly right from the start.
 """
 
@@ -14,8 +14,9 @@ import numpy as np
 from ...basics import Array, finite, times
 from ...judge import accuracy
 from ...program import Face, Stages, Trajectory
-from ._pivots import QuadraticModel
+from ._pivots import ParametricModel
 from ._proposal import Proposal
+from ._quadratic import QuadraticModel
 
 _STEPS, _PIVOTS, _SETBACKS = 12, 40, 4  # past these, the barrier is the quicker way
 _PATIENT_STEPS = 4  # after these, or after a setback, a larger error is accepted:
@@ -28,7 +29,6 @@ _SMALL_DRIFT = 1e-3  # an error in the costates that is below this, and stops ha
 _ROUNDINGS = 100.0  # of the largest unknown: a breach within this many is none
 _TOLERABLE = 1e3  # times that: a breach that is accepted once Newton's method stops shrinking it
 _SHRINKING = 4.0  # the least factor by which a working Newton step shrinks a breach
-_ON_BOUND = 1e-11  # of its size: an unknown that is this near to a bound is put on it
 _NEAR = 0.1  # of its size: after a step that moves no unknown further, the sizes still serve
 _VERY_NEAR = 1e-5  # the same for the derivatives, once Newton's method is seen to converge
 _BINDS = 1e-7  # of its size: a limit that is this nearly met is taken to bind
@@ -74,7 +74,7 @@ def crossover(stages: Stages, y: Array, multipliers: Array) -> Generator[Proposa
             face = Face(stages, trajectory, multipliers)
         else:
             face = _next_face(face, trajectory, multipliers, converging=converging)
-        model = QuadraticModel(face, multipliers)
+        model = ParametricModel(face, multipliers)
         errors = _errors(model, last_drift)
         _log.debug("cost %.9g error %.1e breach %.1e", trajectory.cost, errors.dual, errors.breach)
 
@@ -106,7 +106,7 @@ def crossover(stages: Stages, y: Array, multipliers: Array) -> Generator[Proposa
         # Would the error be within the aim, if this step shrank it only as much as the last did?
         converging = not taken and dual**2 <= aim * last_dual
         factor, last_dual, breach_before = model.factor, dual, errors.breach
-        y, multipliers = _landed(model)
+        y, multipliers = model.landed()
     return False
 
 
@@ -143,15 +143,16 @@ def _errors(model: QuadraticModel, last_drift: float) -> _Errors:
     return _Errors(dual, drift, float(breach), float(rounding), tolerable)
 
 
-def _landed(model: QuadraticModel) -> tuple[Array, Array]:
-    return model.stages.snapped(model.y, _ON_BOUND * model.face.sizes), model.multipliers
+def meets_rows(model: QuadraticModel) -> bool:
+    """Are the breaches at its point too small to matter?"""
+    return _errors(model, np.inf).tolerable
 
 
 def trim(face: Face, multipliers: Array, *, optimise: bool) -> Proposal:
     """One Newton step from `face`. Unless it is to `optimise`, the least that meets the rows."""
-    model = QuadraticModel(face, multipliers)
+    model = ParametricModel(face, multipliers)
     model.solve(_TRIM_DAMPING if optimise else None, _PIVOTS)
-    return Proposal(*_landed(model))
+    return Proposal(*model.landed())
 
 
 def estimate_multipliers(stages: Stages, y: Array) -> Array:

@@ -1,13 +1,14 @@
 """What is done with the end of a descent: it is judged, and bettered if the judge asks for that."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 
 from ...basics import EPS, Array, Mask, finite
 from ...judge import FLAT, Finding, Stop
 from ...program import Face, Stages, Trajectory
-from ..barrier import Proposal, estimate_multipliers, trim
+from ..barrier import Proposal, estimate_multipliers, trim, walk_down
 from ..linear import Vertex, highs, least_cost_step, tie_step
 from ._ledger import Ledger
 from ._saddles import leave_saddle
@@ -15,6 +16,7 @@ from ._saddles import leave_saddle
 SIMPLEX_STEPS = 5000  # steps, each with a limit: the simplex method's time grows with their square
 _TRIMS = 3  # Newton steps that make the user's own flight follow the plan
 _POLISHES = 5  # of the paper's steps that save nothing. If they end on a vertex, they end soon
+_WALK = 120  # iterations down a valley, after which the other starts have their turn
 _ROUNDINGS = 30.0  # times the rounding of a flight: a smaller breach is put down to that
 
 _CHEAPER = 1e-9  # of the cost: a smaller saving is none
@@ -138,14 +140,15 @@ def _may_polish(ledger: Ledger) -> bool:
 
 
 def polish_thrusts(ledger: Ledger, end: Proposal) -> None:
-    """The paper's step chooses how long each thrust is, and the crossover then turns them."""
+    """The paper's step chooses how long each thrust is, but cannot turn one. So walk on from it."""
     stages = ledger.stages
     if not _may_polish(ledger):
         return
     trajectory = stages.evaluate(stages.with_control(end.y, stages.control(end.y)))
     y = _vertex_among(stages, trajectory, stages.movable)
     if y is not None:
-        finish(ledger, ledger.cross_over(y, estimate_multipliers(stages, y)))
+        walk = walk_down(stages, y, estimate_multipliers(stages, y))
+        finish(ledger, ledger.follow(islice(walk, _WALK)))
 
 
 def polish(ledger: Ledger, flight: Trajectory) -> None:
