@@ -6,7 +6,8 @@ It is the primal active-set method in a trust region (Nocedal and Wright, 2006, 
 
 1. Pivot down the quadratic model, until its minimum or until the states have moved by the radius.
 2. Meet the true rows again, by the least move.
-3. If that point is cheaper, keep it. If not, shrink the radius.
+3. The valley bends, so that point lies up its side. Go back to the floor by one damped Newton step.
+4. If the end is cheaper, keep it. If not, shrink the radius.
 
 Near a minimum the crossover supplies the last digits. If it fails, the walk goes on.
 """
@@ -33,6 +34,7 @@ _NEAR = 1e-3  # if the model's minimum is this near, the crossover is tried
 _PIVOTS = 100  # on one model
 _RESTORINGS = 8  # Newton steps, to meet the true rows
 _DAMPING = 1e-7  # just enough that a tie has a Newton step
+_SIDEWAYS_DAMPING = 1e-3  # enough to stop a step along the valley, but not one down its side
 
 _log = logging.getLogger(__name__)
 
@@ -61,6 +63,8 @@ def walk_down(stages: Stages, y: Array, multipliers: Array) -> Iterator[Proposal
         reached = model.minimise(radius)
         distance = float(np.abs(model.state_moves()).max(initial=0.0))
         trial = _restored(stages, *model.landed())
+        if trial:
+            trial = _on_the_floor(trial)
         if trial and trial.cost < point.cost:
             point = trial
             if reached is _Reached.RADIUS:
@@ -92,6 +96,14 @@ def _restored(stages: Stages, y: Array, multipliers: Array) -> _Point | None:
     return None
 
 
+def _on_the_floor(point: _Point) -> _Point:
+    """Up the side of a valley that bends, the Hessian overstates the curvature along it."""
+    model = _PrimalModel(point.face, point.multipliers)
+    model.step_sideways()
+    lower = _restored(point.face.stages, *model.landed())
+    return lower if lower and lower.cost < point.cost else point
+
+
 class _PrimalModel(QuadraticModel):
     """Only a bound or a limit stops a step. What is held is let go only at a face's minimum."""
 
@@ -118,6 +130,12 @@ class _PrimalModel(QuadraticModel):
             if length == 1 and not self._release_worst(multipliers):
                 return _Reached.MINIMUM
         return _Reached.NEITHER
+
+    def step_sideways(self) -> None:
+        """Take Newton's step only where the cost curves up steeply."""
+        move = self.newton_move(_SIDEWAYS_DAMPING, restore=False)
+        if move is not None:
+            self._follow(move, 1.0)
 
     def state_moves(self) -> Array:
         """How far each state is from where the model was made, beside its size."""

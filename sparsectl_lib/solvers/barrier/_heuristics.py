@@ -12,7 +12,7 @@ class Heuristics(NamedTuple):
     second_start : after a success, make one more start if a test says that it may be cheaper.
     grid_sequencing : begin a fine grid from the answer on a coarse one.
     turns : make a long descent wait while other starts are tried.
-    polish : take the paper's steps from a descent that is long, or that ends short of a minimum.
+    polish : go on from face to face after a descent that is long, or that ends short of a minimum.
     held_duration : keep a free duration fixed until the trajectory nearly obeys the dynamics.
     local_damping : damp each unknown by its own curvature, and not all alike.
     corrector : Mehrotra's correction of a step that the bounds cut short.

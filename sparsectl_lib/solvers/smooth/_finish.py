@@ -1,7 +1,6 @@
 """What is done with the end of a descent: it is judged, and bettered if the judge asks for that."""
 
 from collections.abc import Iterator
-from itertools import islice
 
 import numpy as np
 
@@ -16,7 +15,6 @@ from ._saddles import leave_saddle
 SIMPLEX_STEPS = 5000  # steps, each with a limit: the simplex method's time grows with their square
 _TRIMS = 3  # Newton steps that make the user's own flight follow the plan
 _POLISHES = 5  # of the paper's steps that save nothing. If they end on a vertex, they end soon
-_WALK = 120  # iterations down a valley, after which the other starts have their turn
 _ROUNDINGS = 30.0  # times the rounding of a flight: a smaller breach is put down to that
 
 _CHEAPER = 1e-9  # of the cost: a smaller saving is none
@@ -33,11 +31,18 @@ def finish(ledger: Ledger, end: Proposal | None) -> None:
     |---|---|
     | A way down | Descend along it, and judge again |
     | A minimum among others that cost the same, or a nearly flat valley | Move to a vertex |
-    | The limits met, but no minimum | Take the paper's steps |
+    | The limits met, but no minimum | Polish it |
     | A miss that is only rounding | End the solve |
     """
+    finding = _judge_bettered(ledger, end)
+    if finding and finding.met and not finding.optimal:
+        polish(ledger, finding.flight.y)
+
+
+def _judge_bettered(ledger: Ledger, end: Proposal | None) -> Finding | None:
+    """All of `finish` but the polish. There is no finding for a useless end, or after a halt."""
     if end is None or not end.usable:
-        return
+        return None
     finding = _judge_trimmed(ledger, end)
     while finding.way_down is not None:  # a saddle, or a maximum
         lower = leave_saddle(ledger, finding)
@@ -49,14 +54,13 @@ def finish(ledger: Ledger, end: Proposal | None) -> None:
             break
         end, finding = lower, found
     if ledger.halted:
-        return
+        return None
 
     if _is_tie(finding, end):
         finding = _break_tie(ledger, finding)
-    if finding.met and not finding.optimal:
-        polish(ledger, finding.flight)
-    elif end.settled and not finding.met and _misses_by_rounding(finding):
+    if end.settled and not finding.met and _misses_by_rounding(finding):
         ledger.halted = Stop.ROUNDING  # no other start would do better
+    return finding
 
 
 def _judge_trimmed(ledger: Ledger, proposal: Proposal) -> Finding:
@@ -135,31 +139,34 @@ def _vertex_among(stages: Stages, trajectory: Trajectory, free: Mask) -> Array |
     return stages.snapped(stages.with_control(vertex.values, stages.control(vertex.values)))
 
 
-def _may_polish(ledger: Ledger) -> bool:
-    return ledger.heuristics.polish and not ledger.halted and ledger.stages.horizon <= SIMPLEX_STEPS
+def polish(ledger: Ledger, y: Array) -> None:
+    """Go down a flat valley from y, by a method that is quicker there than the barrier."""
+    stages = ledger.stages
+    if not ledger.heuristics.polish or ledger.halted or stages.horizon > SIMPLEX_STEPS:
+        return
+    if stages.cones:
+        _polish_thrusts(ledger, y)
+    else:
+        _polish_kicks(ledger, stages.flight(y))
 
 
-def polish_thrusts(ledger: Ledger, end: Proposal) -> None:
+def _polish_thrusts(ledger: Ledger, y: Array) -> None:
     """The paper's step chooses how long each thrust is, but cannot turn one. So walk on from it."""
     stages = ledger.stages
-    if not _may_polish(ledger):
-        return
-    trajectory = stages.evaluate(stages.with_control(end.y, stages.control(end.y)))
-    y = _vertex_among(stages, trajectory, stages.movable)
-    if y is not None:
-        walk = walk_down(stages, y, estimate_multipliers(stages, y))
-        finish(ledger, ledger.follow(islice(walk, _WALK)))
+    trajectory = stages.evaluate(stages.with_control(y, stages.control(y)))
+    vertex = _vertex_among(stages, trajectory, stages.movable)
+    if vertex is not None:
+        walk = walk_down(stages, vertex, estimate_multipliers(stages, vertex))
+        _judge_bettered(ledger, ledger.follow(walk))
 
 
-def polish(ledger: Ledger, flight: Trajectory) -> None:
+def _polish_kicks(ledger: Ledger, flight: Trajectory) -> None:
     """Take the paper's steps from a flight while they save fuel, or until the judge passes one.
 
     In a flat valley on a fine grid each moves a kick by a node or two, which would take the
-    barrier tens of iterations. They cannot turn a thrust, so cones have `polish_thrusts`.
+    barrier tens of iterations.
     """
     stages = ledger.stages
-    if stages.cones or not _may_polish(ledger):
-        return
     least, idle = flight.cost, 0
     for proposal in papers_steps(ledger, least_cost_step(stages, flight, deadline=ledger.deadline)):
         if proposal.cost < least - _CHEAPER * flight.gross_cost:

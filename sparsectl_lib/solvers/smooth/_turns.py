@@ -4,7 +4,7 @@ from collections.abc import Callable
 from itertools import islice, takewhile
 
 from ..barrier import Proposal, Start, descend
-from ._finish import finish, polish, polish_thrusts
+from ._finish import finish, polish
 from ._ledger import Ledger
 
 _TURN = 120  # iterations
@@ -32,10 +32,8 @@ class Descent:
         if end is None:
             return None, False
         unfinished = left - ledger.left == turn
-        if unfinished and ledger.stages.cones:
-            polish_thrusts(ledger, end)
-        elif unfinished:
-            polish(ledger, ledger.stages.flight(end.y))
+        if unfinished:
+            polish(ledger, end.y)
         if not ledger.stop:
             finish(ledger, end)
         return end, unfinished
