@@ -4,6 +4,7 @@ The solvers mostly see to that. This is the guard for when they do not, as after
 not finite; and for bounds that leave no way to keep them all.
 """
 
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -13,20 +14,37 @@ from ..basics import Array, Mask
 from ..mission import Discretized, Mission, Plant, Terminal, broken_by_control
 from ..problems import ControlProblem, mission_of, with_mission
 from ..results import History, Result, Status
-from .smooth import Guess, Request, as_flown
+from .smooth import Guess, Request, as_flown, as_interrupted
 
 Solve = Callable[[Request, Guess], Result]
 
-_SECONDS = 1.0  # for a problem that has only controls, whatever time is left
+_SECONDS = 1.0  # that `_least_control` or a second solve gets, whatever time is left
 
 
 def flyable(request: Request, guess: Guess, solve: Solve) -> Result:
     """The result of the solve, with another control if its own may not be flown."""
+    statuses = []
+
+    def noted(request: Request, guess: Guess) -> Result:
+        result = solve(request, guess)
+        statuses.append(result.status)
+        return result
+
+    result = _flyable(request, guess, noted)
+    if Status.INTERRUPTED in statuses and result.status is not Status.INTERRUPTED:
+        return as_interrupted(result)  # Ctrl-C fell in a solve whose result is not this one
+    return result
+
+
+def _flyable(request: Request, guess: Guess, solve: Solve) -> Result:
+    deadline = time.monotonic() + request.time_limit
     result = _guarded(request, guess, solve)
     broken = _broken(request, result)
     if broken and result.status is not Status.INTERRUPTED:
-        result = _guarded(_posing(request, _possible(request, solve)), guess, solve)
-        broken = _broken(request, result)
+        eased = _posing(request, _possible(request, solve))
+        left = max(deadline - time.monotonic(), min(_SECONDS, request.time_limit))
+        result = _guarded(replace(eased, time_limit=left), guess, solve)
+        broken = _broken(request, result)  # by the rules as they were asked for
     if not broken:
         return replace(result, problem=request.problem)
     after = "" if _mission(request).past is None else ", after what has been flown"
@@ -72,7 +90,8 @@ def _stand_ins(
     if not mission.rules.names:
         yield _within_rates(mission, result.u, stretch), "the same, held within rate_bounds"
     if guess.u is not None:
-        yield mission.controls.clip(guess.u.ravel()).reshape(shape), "the rest of the last plan"
+        start = mission.controls.clip(guess.u.ravel()).reshape(shape)
+        yield start, "its start, which is u0 or the rest of the last plan"
     yield _least_control(request, mission, solve, stretch).u, "the least that may be"
 
 
@@ -83,7 +102,7 @@ def _within_rates(mission: Mission, u: Array, stretch: float) -> Array:
     lower, upper = (
         side.reshape(controls.shape).copy() for side in (controls.lower, controls.upper)
     )
-    for j in range(len(u) - 1, 0, -1):
+    for j in range(len(u) - 1, 0, -1):  # narrow each step's bounds to what can reach the next's
         reach = lower[j] - rise[j], upper[j] - fall[j]
         lower[j - 1], upper[j - 1] = np.clip(reach, lower[j - 1], upper[j - 1])
     u, before = np.nan_to_num(u), 0.0 if mission.past is None else mission.past.u[-1]
@@ -121,7 +140,11 @@ def _no_motion(t: float, x: Array, u: Array) -> Array:
 
 
 def _possible(request: Request, solve: Solve) -> Mission:
-    """The mission without what its bounds rule out: a rule on burns, or some control's past."""
+    """The mission without what its bounds rule out: a rule on burns, or some control's past.
+
+    First the fewest rules are dropped that leave a control, with no past at all. Then each control
+    gets its past back, if that can be kept too. `binds` marks those that have.
+    """
     mission = _mission(request)
 
     def can_be_kept(trial: Mission) -> bool:

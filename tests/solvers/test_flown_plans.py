@@ -2,12 +2,14 @@
 
 import itertools
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sparsectl_lib as sc
+from sparsectl_lib.solvers import _minimize
 from tests.families.flown import Promises
 from tests.solvers.barrier.carts import cart
 
@@ -239,3 +241,34 @@ def test_a_solve_that_is_cut_short_does_not_blame_the_limits():
     result = sc.Planner(problem, max_iter=1).solve()
     assert result.status == "no_solution" and "max_iter" in result.message
     assert not RELAY_PROMISES.broken(result.u, np.ones(12))
+
+
+def test_ctrl_c_is_reported_from_the_solve_that_begins_again():
+    """Two iterations certify nothing, so a valid u0 is followed by a solve from zero."""
+    problem = sc.ControlProblem.continuous(
+        lambda t, x, u: [x[1], u[0] - np.sin(x[0])], [0, 0], [2, 0], 6, 40
+    )
+    valid = sc.newton(problem, norm=2).u
+
+    def press(iterate):
+        if not iterate.u.any():
+            raise KeyboardInterrupt
+
+    result = sc.Planner(problem, max_iter=2, progress=press).solve(u0=valid)
+    assert result.status == "interrupted" and np.abs(result.miss).max() < 1e-8
+
+
+@pytest.mark.parametrize("last", range(4))
+def test_ctrl_c_is_reported_from_the_solves_that_ease_a_rule(last, monkeypatch):
+    solve, calls = _minimize._solve, itertools.count()
+
+    def pressed(request, guess):
+        result = solve(request, guess)
+        if next(calls) == last:
+            return replace(result, success=False, status=sc.Status.INTERRUPTED)
+        return result
+
+    monkeypatch.setattr(_minimize, "_solve", pressed)
+    outage = 0, np.append(0, np.ones(11))[:, None]
+    result = sc.Planner(tank(**RELAY)).solve(past=[0, 0, 1], bounds=outage)
+    assert result.status == "interrupted" and result.u[0] == 0

@@ -56,7 +56,7 @@ class _Point(NamedTuple):
 
 
 def walk_down(stages: Stages, y: Array, multipliers: Array) -> Iterator[Proposal]:
-    """The iterates, of which the last may be `settled`. None, if y is far from the rows."""
+    """The iterates, of which the last may be `settled`. There are none from far off the rows."""
     point, radius = _restored(stages, y, multipliers), _FIRST_RADIUS
     while point and radius > _LEAST_RADIUS:
         model = _PrimalModel(point.face, point.multipliers)
@@ -97,7 +97,7 @@ def _restored(stages: Stages, y: Array, multipliers: Array) -> _Point | None:
 
 
 def _on_the_floor(point: _Point) -> _Point:
-    """Up the side of a valley that bends, the Hessian overstates the curvature along it."""
+    """Step down the valley's side. Up there the Hessian misjudges the curvature along it."""
     model = _PrimalModel(point.face, point.multipliers)
     model.step_sideways()
     lower = _restored(point.face.stages, *model.landed())
@@ -150,7 +150,8 @@ class _PrimalModel(QuadraticModel):
         if move is None:
             return None
         rounding = self.stages.precision * self.face.trajectory.gross_cost
-        return move.reversed() if np.vdot(self.reduced_costs, move.y) > rounding else move
+        is_uphill = np.vdot(self.reduced_costs, move.y) > rounding
+        return move.far_backwards() if is_uphill else move
 
     def _room(self, move: Move, radius: float) -> float:
         """The share of the move at which a state reaches the radius."""
@@ -173,7 +174,8 @@ class _PrimalModel(QuadraticModel):
     def _release_worst(self, multipliers: Array) -> bool:
         """Let go of the limit that would save most, or else of the unknown. Says whether any would.
 
-        `multipliers` are those of the face's minimum. A limit saves if its own is negative.
+        `multipliers` are those of the face's minimum, before `take` clips them. A limit saves if
+        its own is negative.
         """
         stages, face, aim = self.stages, self.face, accuracy(self.stages)
         limits = stages.inequality & self.binding

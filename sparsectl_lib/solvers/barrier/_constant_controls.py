@@ -1,7 +1,10 @@
 """What a few flights under constant controls tell: a scale for the time, and a control to try.
 
 The controls are spread over their bounds, so neither answer depends on the units or the origin.
+One that has no bounds stays as small as it can, unless the scale for the time needs it to act.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
@@ -21,13 +24,26 @@ def first_duration(stages: Stages) -> float:
     """
     mission = stages.mission
     shortest, longest = mission.durations or (1.0, 1.0)
-    duration = mission.typical_duration
     if longest < np.inf:
-        return duration
-    controls = _spread(stages, _FOR_A_SCALE, np.random.default_rng(0))
+        return mission.typical_duration
+
+    def bounded_alone(duration: float) -> list[Array]:
+        return _spread(stages, _FOR_A_SCALE, np.random.default_rng(0))
+
+    def unbounded_too(duration: float) -> list[Array]:
+        reach = _as_dear_as_time(stages, duration)
+        return _spread(stages, _FOR_A_SCALE, np.random.default_rng(0), reach)
+
+    time = _time_to_travel(stages, bounded_alone) or _time_to_travel(stages, unbounded_too)
+    return _LEISURE * max(time, shortest) if time else mission.typical_duration
+
+
+def _time_to_travel(stages: Stages, controls: Callable[[float], list[Array]]) -> float | None:
+    """It is sought by decades. `controls` gives those to try for a duration."""
+    duration = stages.mission.typical_duration
     too_short, too_long = False, False
     for _ in range(_DECADES):
-        share = _share_to_travel(stages, controls, duration)
+        share = _share_to_travel(stages, controls(duration), duration)
         if share is None:
             break
         if share > 1 and not too_long:
@@ -35,12 +51,32 @@ def first_duration(stages: Stages) -> float:
         elif share < 0.1 and not too_short:
             duration, too_long = duration / 10, True
         else:
-            return _LEISURE * max(min(share, 1.0) * duration, shortest)
-    return mission.typical_duration
+            return min(share, 1.0) * duration
+    return None
+
+
+def _as_dear_as_time(stages: Stages, duration: float) -> Array:
+    """For each control, the least power of ten at which it doubles the cost of waiting at x0.
+
+    A cheapest flight balances the two, so its controls are about as large. It is infinite if no
+    such level is found, or if waiting costs nothing.
+    """
+    x0, shape = stages.mission.plant.x0, stages.mission.controls.shape
+
+    def cost_of(u: Array) -> float:
+        return stages.evaluate(stages.unknowns(x0, np.broadcast_to(u, shape), duration)).cost
+
+    waiting = cost_of(np.zeros(shape))
+    levels = 10.0 ** np.arange(-_DECADES, _DECADES + 1)
+    reach = np.full(shape[1], np.inf)
+    for control, alone in enumerate(np.eye(shape[1])):
+        dear = (level for level in levels if cost_of(level * alone) - waiting > abs(waiting) > 0)
+        reach[control] = next(dear, np.inf)
+    return reach
 
 
 def _share_to_travel(stages: Stages, controls: list[Array], duration: float) -> float | None:
-    """Of the duration, for the slowest miss under the control that moves it soonest.
+    """The share of the duration that the slowest miss needs, under the control that suits it best.
 
     It is infinite if one never travels so far, and None if there is no miss.
     """
@@ -51,7 +87,8 @@ def _share_to_travel(stages: Stages, controls: list[Array], duration: float) -> 
         return None
     travelled = np.abs(np.diff(misses, axis=1)).cumsum(axis=1)
     short_of_it = travelled < distances  # which a flight that has blown up is not
-    steps = short_of_it.sum(axis=1).min(axis=0).max()
+    steps_taken = short_of_it.sum(axis=1)  # for each flight and each miss
+    steps = steps_taken.min(axis=0).max()
     return np.inf if steps == stages.horizon else float((steps + 0.5) / stages.horizon)
 
 
@@ -77,7 +114,7 @@ def best_constant(stages: Stages, y: Array, rng: np.random.Generator) -> tuple[A
         scores[:, -1] = [stages.evaluate(flight).cost for flight in flights]
     scores = np.where(valid & np.isfinite(scores), scores, np.inf)
     best, node = np.unravel_index(scores.argmin(), scores.shape)
-    if best == 0:
+    if best == 0:  # the control of y, which is also the answer if no flight is valid
         return None
     return controls[best], float(np.clip(times[node], shortest, longest))
 
@@ -90,15 +127,23 @@ def _distances(misses: Array, valid: Mask) -> Array:
     return np.linalg.norm(shares, axis=2)  # type: ignore[no-any-return]
 
 
-def _spread(stages: Stages, count: int, rng: np.random.Generator) -> list[Array]:
-    """A Latin hypercube within the bounds. A control that lacks one stays as small as it can."""
+def _spread(
+    stages: Stages, count: int, rng: np.random.Generator, reach: Array | float = np.inf
+) -> list[Array]:
+    """A Latin hypercube within the bounds, or within ±`reach` on a side that has none.
+
+    A control that is still unbounded stays as small as it can.
+    """
     controls = stages.mission.controls
     shape = controls.shape
     lower, upper = controls.lower.reshape(shape), controls.upper.reshape(shape)
     if stages.norm is not None:
         most = stages.upper[:-1, [stages.norm]] / np.sqrt(shape[1])
         lower, upper = np.clip(-most, lower, upper), np.clip(most, lower, upper)
-    least, bounded = np.clip(0.0, lower, upper), np.isfinite(upper - lower) & (lower < upper)
+    least = np.clip(0.0, lower, upper)
+    lower = np.where(np.isfinite(lower), lower, least - reach)
+    upper = np.where(np.isfinite(upper), upper, least + reach)
+    bounded = np.isfinite(upper - lower) & (lower < upper)
     if not bounded.any():
         return [least]
     levels = np.tile((np.arange(count) + 0.5) / count, (shape[1], 1))

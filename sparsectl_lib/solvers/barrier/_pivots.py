@@ -10,11 +10,11 @@ import numpy as np
 
 from ...basics import Array, Mask
 from ...program import Face
-from ._quadratic import Edges, Factor, QuadraticModel
+from ._quadratic import Edges, Factor, Move, QuadraticModel
 
-_SINGLE = 10  # pivots that stop at the first edge. After those:
-_NEARLY = 0.3  # a step that stays on its face for this share is taken whole
-_BEYOND = 3.0  # times the way to the first edge: any other passes all those within it
+_SINGLE = 10  # pivots that stop at the first edge. A later one pivots at every edge that it passes:
+_NEARLY = 0.3  # it goes to the end of the step, if the first edge lies beyond this share of it
+_BEYOND = 3.0  # and otherwise this many times as far as the first edge
 
 
 class ParametricModel(QuadraticModel):
@@ -40,38 +40,42 @@ class ParametricModel(QuadraticModel):
                 self.take_whole(move)
                 return 0
         for pivots in range(most):
-            if self._advance(damping, single=pivots < _SINGLE):
+            step = self._next_step(damping)
+            if step is None:
+                break
+            move, edges = step
+            if edges.first >= 1:
+                self.take_whole(move)
                 return pivots
+            self._pivot(move, edges, single=pivots < _SINGLE)
         return most
 
     def _is_on(self, factor: Factor) -> bool:
         same_unknowns = np.array_equal(self.free, factor.free)
         return same_unknowns and np.array_equal(self.binding, factor.binding)
 
-    def _advance(self, damping: float | None, *, single: bool) -> bool:
-        """One step, and any change of face on its way. Says whether it was whole and made none."""
+    def _next_step(self, damping: float | None) -> tuple[Move, Edges] | None:
+        """There is none if Newton's system is singular, or if the model falls without end."""
         move = self.restoring_move() if damping is None else self.newton_move(damping)
         if move is None:
-            return False
+            return None
         edges = self.edges(move)
         if self._undoes_last_pivot(edges):  # then the model curves down along this edge
-            move = move.reversed()
+            move = move.far_backwards()
             edges = self.edges(move)
             if edges.first >= 1:
-                return False
+                return None
+        return move, edges
 
-        first = edges.first
-        if first >= 1:
-            self.take_whole(move)
-            return True
-        length = first
+    def _pivot(self, move: Move, edges: Edges, *, single: bool) -> None:
+        length = first = edges.first
         if not single:
             length = 1.0 if first >= _NEARLY else _BEYOND * first
         passed = edges.within(length)
         self._last_pivot = passed if length < 1 else []
         self.take(move, length, passed)
-        return False
 
     def _undoes_last_pivot(self, edges: Edges) -> bool:
+        """Is an edge that it has just changed met again, at length zero?"""
         pairs = zip(edges, self._last_pivot, strict=False)
         return any((shares[changed] == 0).any() for shares, changed in pairs)

@@ -3,6 +3,9 @@
 Newton's step on a face may leave it by an *edge*: an unknown meets a bound, a limit is reached, or
 a multiplier or a reduced cost changes its sign. The step is then followed that far, and the face is
 changed. That is a *pivot*. `_pivots` and `_active_set` are two ways to choose the pivots.
+
+A *thrust* is a list of one or two cones over the same controls, as in `Layout.thrusts`. They are on
+or off together, so the first stands for both.
 """
 
 from typing import NamedTuple
@@ -13,7 +16,7 @@ from ...basics import Array, Mask, times
 from ...judge import accuracy
 from ...program import Cone, Face, band
 
-_REVERSED = -1e6  # times a step that leads uphill: far enough the other way to meet any edge
+_BACKWARDS = -1e6  # times a step that leads uphill: far enough the other way to meet any edge
 _SPARK = 1e-9  # of its size: a thrust that has just been switched on
 _ON_BOUND = 1e-11  # of its size: an unknown that is this near to a bound is put on it
 _RAY_STEPS = 3  # of Newton's method, for where a thrust would come on
@@ -32,9 +35,9 @@ class Move(NamedTuple):
     reduced_costs: Array
     rows: Array
 
-    def reversed(self) -> "Move":
+    def far_backwards(self) -> "Move":
         """The other way, and as far as any edge. Where the model curves down, it falls there."""
-        return Move(*(_REVERSED * change for change in self))
+        return Move(*(_BACKWARDS * change for change in self))
 
 
 class Edges(NamedTuple):
@@ -133,7 +136,7 @@ class QuadraticModel:
 
     def restoring_move(self) -> Move | None:
         """The least that meets the rows, whatever it costs."""
-        turning = self._H - self.face.derivatives.H  # the one curvature that is kept
+        turning = self._H - self.face.derivatives.H  # the norms' curvature alone, from `tighten`
         solve = self.face.solver(self._J, turning, self.free, self.binding, 1.0)
         if solve is None:
             return None

@@ -3,7 +3,8 @@
 They are the turn-on inequalities of unit commitment (Rajan and Takriti, 2005), written round each
 thrust's ring. So one form serves a plan that stands alone, has a past, or repeats. A *place* is a
 step of the plan or a fixed spell, and the *window* of a place holds those that began less than a
-rule's length before it.
+rule's length before it. Read `Ring`, in `mission/`, first. Its first fixed spell is the place
+numbered `horizon`.
 
 | Variables | Meaning |
 |---|---|
@@ -103,14 +104,17 @@ class BurnRows:
             self._add(table, each, each_sign, low=0, high=0, begun=growth, turn_on=-here)
 
     def _add_min_burn(self, table: Table, each: _Posed, firsts: Indices) -> None:
-        """A burn that began within the window is still on."""
+        """A burn that began within the window is still on: Σ turn_on ≤ on[j]."""
         places = np.arange(len(firsts))
         high = np.where(each.ring.open_end & (places == self._shape[0]), np.inf, 0.0)
         on = -_pick(places, len(places))
         self._add(table, each, np.eye(self._signs), high=high, on=on, **_within(firsts))
 
     def _add_min_coast(self, table: Table, each: _Posed, firsts: Indices) -> None:
-        """At most one burn begins within the window, and none if one was on just before it."""
+        """At most one burn begins within the window, and none if one was on just before it.
+
+        That is Σ turn_on + on[first − 1] ≤ 1, with both signs summed.
+        """
         either_sign = np.ones((1, self._signs))
         on = _pick(firsts - 1, len(firsts))
         self._add(table, each, either_sign, high=1, on=on, **_within(firsts))
@@ -151,7 +155,8 @@ class BurnRows:
         if "on" in blocks:
             of_plan = np.arange(np.prod(self._shape)).reshape(self._shape)[:, each.ring.thrust]
             fixed = each.ring.fixed_signs[:, None] * [1, -1][: self._signs] > 0
-            high = high - blocks["on"][:, of_plan.size :] @ fixed.ravel()
+            on_in_fixed_spells = blocks["on"][:, of_plan.size :] @ fixed.ravel()
+            high = high - on_in_fixed_spells
             select = _pick(of_plan.ravel(), int(np.prod(self._shape)))
             blocks["on"] = blocks["on"][:, : of_plan.size] @ select
         if carried is not None:
@@ -179,11 +184,12 @@ def _within(firsts: Indices) -> dict[str, Any]:
     """The sum of `turn_on` over each window, as the name of a block and its matrix."""
     count = len(firsts)
     places = np.arange(count)
-    if _is_wide(firsts):
+    if _is_wide(firsts):  # a window that wraps round adds the total of the ring
         whole_ring = sparse.diags_array(1.0 * (firsts <= 0)) @ _pick(np.full(count, -1), count)
         return {"begun": _pick(places, count) - _pick(firsts - 1, count) + whole_ring}
     widths = places - firsts + 1
     ends = widths.cumsum()
+    # Those of all the windows in one array: firsts[j] to j, for each j in turn.
     columns = np.arange(ends[-1]) - np.repeat(ends - 1 - places, widths)
     entries = np.ones(ends[-1]), columns % count, np.append(0, ends)
     return {"turn_on": sparse.csr_array(entries, (count, count))}

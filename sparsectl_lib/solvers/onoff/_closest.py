@@ -28,7 +28,8 @@ from ._program import EACH_MISS, RADIUS, PatternProgram
 from ._rolling import WINDOW
 
 _ROUNDS = 3  # linearisations of a plant that is not linear
-_SAME = 1e-6, 1e-9  # a breach that is larger by this share, plus this much, is no larger
+_SAME_SHARE, _SAME_BREACH = 1e-6, 1e-9  # a breach that is larger by these two is no larger
+_FOR_THE_BREACH = 0.7  # of the time that is left. The rest is for the cost
 _ANGLES = np.pi / 8 * np.arange(1, 4)  # between two axes: where the miss's norm gets tangents
 _FEW = 10  # equations in the target. With more, the pairs of axes get none
 _NODES = 1000  # of HiGHS's tree. A relay can often come ever closer, by ever odder patterns
@@ -43,9 +44,9 @@ class _Candidate(NamedTuple):
         ours, theirs = _standing(self.result), _standing(other.result)
         if ours != theirs:
             return ours > theirs
-        if any(ours) or _as_close(self.breach, other.breach) == _as_close(
-            other.breach, self.breach
-        ):
+        both_meet_limits = any(ours)
+        nearer, further = sorted([self.breach, other.breach])
+        if both_meet_limits or _as_close(further, nearer):
             return self.result.cost < other.result.cost
         return self.breach < other.breach
 
@@ -75,14 +76,18 @@ class Closest:
             y = unknowns_of(self.stages, self.best.result)
 
     def _round(self, around: Array) -> Iterator[Result]:
-        """The program's own control; and its pattern solved, where the program is not exact."""
+        """The program's own control; and its pattern solved, where the program is not exact.
+
+        That is solved too if the breach may be none, which needs a certificate, or if HiGHS's
+        tolerances have left the control outside the rules.
+        """
         stages, request = self.stages, self.request
         program = self._pose(around)
-        answer = self._ask(program, Objective.BREACH, share=0.7)
+        answer = self._ask(program, Objective.BREACH, share=_FOR_THE_BREACH)
         if answer.x is None:
             return
         least = float(program.objectives[Objective.BREACH] @ answer.x)
-        program.demand(Objective.BREACH, least * (1 + _SAME[0] / 2) + _SAME[1] / 2)
+        program.demand(Objective.BREACH, least * (1 + _SAME_SHARE / 2) + _SAME_BREACH / 2)
         cheaper = self._ask(program, Objective.COST, share=1.0)
         x = answer.x if cheaper.x is None else cheaper.x
 
@@ -157,7 +162,7 @@ def _standing(result: Result) -> tuple[bool, bool]:
 
 
 def _as_close(breach: float, other: float) -> bool:
-    return breach <= other * (1 + _SAME[0]) + _SAME[1]
+    return breach <= other * (1 + _SAME_SHARE) + _SAME_BREACH
 
 
 def _weights(face: Face, soft: Mask) -> Array:
@@ -166,7 +171,8 @@ def _weights(face: Face, soft: Mask) -> Array:
     for limit in stages.limits:
         weights[limit.nodes, limit.row] = 1 / face.row_sizes[limit.nodes, limit.row].mean()
     weights *= soft
-    if soft.sum() == stages.mission.plant.terminal.size:
+    only_target_is_soft = soft.sum() == stages.mission.plant.terminal.size
+    if only_target_is_soft:
         weights[soft] = weights[soft].min(initial=np.inf)
     return weights
 

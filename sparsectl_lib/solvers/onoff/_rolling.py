@@ -26,9 +26,9 @@ Run = Callable[[highs.Program, float, dict[str, Any]], highs.Answer]  # in so ma
 def roll(
     program: highs.Program, steps: Array, shortest: int, seconds: float, run: Run
 ) -> highs.Answer:
-    """`steps` holds the step of each variable, and a window has at least `shortest` of them.
+    """`steps` holds the step of each variable, and a window spans at least `shortest` steps.
 
-    The answer has no bound, and proves nothing.
+    The answer has no bound, and proves nothing. Its outcome is `OPTIMAL` once it reaches the end.
     """
     began, last = time.monotonic(), int(steps.max())
     windows = _Windows(program, steps)
@@ -48,7 +48,8 @@ def roll(
             continue
 
         x[inside] = answer.x
-        spare = began + _PACE * seconds * min(1, (first + length / 2) / last) - time.monotonic()
+        on_schedule_until = began + _PACE * seconds * min(1, (first + length / 2) / last)
+        spare = on_schedule_until - time.monotonic()
         if spare > 0 and answer.outcome is not highs.Outcome.OPTIMAL:
             better = run(window._replace(start=answer.x), min(spare, _BETTERING), {})
             x[inside] = answer.x if better.x is None else better.x
@@ -83,7 +84,7 @@ class _Windows:
         entries = matrix.tocoo()
         lower = np.where(beyond, program.lower, x * ~inside)[entries.col]
         upper = np.where(beyond, program.upper, x * ~inside)[entries.col]
-        least, most = (
+        least, most = (  # that the variables outside the window can add to each row
             np.bincount(entries.row, terms, len(rows))
             for terms in np.sort([entries.data * lower, entries.data * upper], axis=0)
         )

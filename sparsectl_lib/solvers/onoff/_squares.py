@@ -3,6 +3,9 @@
 About any point, such a cost is its tangent plane plus ½ Σ root², where each root is linear in the
 move of one node's unknowns. A parabola needs far fewer tangents than a bowl does, so the program
 bounds each square by itself.
+
+`has_affine_rows` is the other half of the proof that a problem is convex. `ripple_of` uses the
+cost's curvature too, but only to guess a scale.
 """
 
 from itertools import combinations_with_replacement
@@ -74,17 +77,21 @@ def _factors(hessians: Array) -> Array:
     divisors = np.where(scales > 0, scales, 1.0)
     unitless = hessians / divisors[:, :, None] / divisors[:, None]
     factors = np.linalg.cholesky(unitless + _RIDGE * np.eye(hessians.shape[1]))
-    counts = np.square(factors).sum(axis=1, keepdims=True) > _FLAT
-    return scales[:, :, None] * factors * counts  # type: ignore[no-any-return]
+    matters = np.square(factors).sum(axis=1, keepdims=True) > _FLAT
+    return scales[:, :, None] * factors * matters  # type: ignore[no-any-return]
 
 
 def _shared_with_step_before(stages: Stages, y: Array, hessians: Array) -> Array:
-    """The same cost along any flight, with half of each square of the states told by its cause.
+    """The same cost along any flight, with half of each square of the states moved a node back.
+
+    Along a flight δx[j+1] = Jᵀ·δy[j]. So a square that reads only the states of one node is also a
+    square in the states and controls of the node before.
 
     That gives the controls squares of their own, which `PatternProgram.add_squares` can tighten.
     Without them, a relay that is half on would seem to hold its state with no ripple.
     """
     n = stages.n_states
+    # Factorised in reverse order, so that the first n roots read only the states.
     controls_first = _factors(hessians[:, ::-1, ::-1])[:, ::-1, ::-1]
     of_states = controls_first[1:, :, :n]
     of_causes = stages.linearize(stages.evaluate(y)).J[:-1, :, :n] @ of_states[:, :n]

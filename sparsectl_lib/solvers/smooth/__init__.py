@@ -21,6 +21,7 @@ Nothing here is for users.
 
 from ._approach import may_give_way as may_give_way
 from ._columns import one_step as one_step
+from ._multistart import as_interrupted as as_interrupted
 from ._multistart import best_of_starts as best_of_starts
 from ._once import as_flown as as_flown
 from ._request import TIME_LIMIT as TIME_LIMIT

@@ -26,6 +26,7 @@ _VERTICES = 3  # linear programs for a linear plant: one to solve it, and two to
 _REFINING_TURN = 30  # iterations from the answer on a coarse grid, before the first polish
 _WAIT = 2  # turns of others, before a long descent goes on
 _RESERVE = 1 / 3  # of the iterations: no new descent eats into these, for the closest approach
+_COARSE_SHARE = 1 / 3  # of the iterations: the most that a coarse grid may take
 
 
 class Beginning(NamedTuple):
@@ -181,7 +182,8 @@ class Course:
         def report(u: Array, breach: float, cost: float) -> None:
             self.ledger.count(grid.held(u), breach, cost)
 
-        request = replace(self.request, max_iter=int(_RESERVE * self.ledger.left), lenient=False)
+        most = int(_COARSE_SHARE * self.ledger.left)
+        request = replace(self.request, max_iter=most, lenient=False)
         return Course(request, grid.stages, self.beginning._replace(y=grid.coast(self.y)), report)
 
     def try_starts(self) -> Stop | None:

@@ -40,7 +40,10 @@ def finish(ledger: Ledger, end: Proposal | None) -> None:
 
 
 def _judge_bettered(ledger: Ledger, end: Proposal | None) -> Finding | None:
-    """All of `finish` but the polish. There is no finding for a useless end, or after a halt."""
+    """All of `finish` but the polish, so it may halt the solve.
+
+    There is no finding for a useless end, or after a halt.
+    """
     if end is None or not end.usable:
         return None
     finding = _judge_trimmed(ledger, end)
@@ -97,6 +100,7 @@ def _is_tie(finding: Finding, end: Proposal) -> bool:
     """Does it lie among other controls that cost the same, or in a valley that is nearly flat?"""
     if finding.optimal:
         return finding.curvature < _NEARLY_FLAT and not _is_vertex(finding)
+    # The crossover cannot settle in a tie, where Newton's system is singular.
     return finding.met and finding.way_down is None and not end.settled
 
 
@@ -108,7 +112,9 @@ def _is_vertex(finding: Finding) -> bool:
     for cone in stages.cones:  # a thrust counts either by its length or by its controls
         free[:, cone.columns if stages.group else cone.length] = False
     priced = np.abs(finding.multipliers) * face.row_sizes > _PRICED * face.step_cost
-    return bool(free[:-1, stages.n_states :].sum() <= (stages.live & ~stages.linked & priced).sum())
+    free_magnitudes = free[:-1, stages.n_states :].sum()
+    priced_limits = (stages.live & ~stages.linked & priced).sum()
+    return bool(free_magnitudes <= priced_limits)
 
 
 def _break_tie(ledger: Ledger, tied: Finding) -> Finding:

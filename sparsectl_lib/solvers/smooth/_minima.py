@@ -1,14 +1,18 @@
 """What a message says when several starts end in different local minima."""
 
+import math
+
 _DIFFERENT = 1e-3  # of a cost: minima that are closer count as one
+_NOTHING = 1e-12  # of the first iterate's cost: so do those that differ by less, as exact fits do
 _LISTED = 4  # more than these are given as a range
 
 
-def with_minima(message: str, costs: list[float]) -> str:
+def with_minima(message: str, costs: list[float], first_cost: float) -> str:
     """The message, and then the costs of the certified minima if those differ."""
+    nothing = _NOTHING * abs(first_cost) if math.isfinite(first_cost) else 0.0
     distinct: list[float] = []
     for cost in sorted(costs):
-        if not distinct or cost - distinct[-1] > _DIFFERENT * abs(cost):
+        if not distinct or cost - distinct[-1] > max(_DIFFERENT * abs(cost), nothing):
             distinct.append(cost)
     if len(distinct) < 2:
         return message

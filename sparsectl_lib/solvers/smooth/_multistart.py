@@ -44,9 +44,16 @@ def best_of_starts(request: Request, guess: Guess) -> Result:
                 break
     best = replace(best, problem=request.problem, history=History.join(histories, best.history))
     if block.interrupted:
-        message = f"The search was interrupted; this is the best so far. {best.message}"
-        return replace(best, success=False, status=Status.INTERRUPTED, message=message)
-    return replace(best, message=with_minima(best.message, minima)) if best.success else best
+        return as_interrupted(best)
+    if not best.success:
+        return best
+    return replace(best, message=with_minima(best.message, minima, first.history[0].cost))
+
+
+def as_interrupted(best: Result) -> Result:
+    """The result of an earlier solve, when Ctrl-C has ended a later one."""
+    message = f"The search was interrupted; this is the best so far. {best.message}"
+    return replace(best, success=False, status=Status.INTERRUPTED, message=message)
 
 
 def _is_free(result: Result) -> bool:

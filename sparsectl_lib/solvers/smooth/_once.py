@@ -119,7 +119,8 @@ def _solve_stages(
         check_memory(stages, finding.flight)
     conclusion = verdict(stages, finding, stop)
     if request.starts == 1:  # else `best_of_starts` speaks for all of them
-        conclusion = conclusion._replace(message=with_minima(conclusion.message, minima))
+        message = with_minima(conclusion.message, minima, first.cost)
+        conclusion = conclusion._replace(message=message)
     if allowance.any():
         finding, conclusion = without_allowance(stages, finding, conclusion, allowance)
     return stages, finding, conclusion

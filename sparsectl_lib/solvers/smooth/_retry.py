@@ -3,15 +3,15 @@
 from dataclasses import replace
 
 from ...results import History, Rank, Result, Status
-from ._multistart import best_of_starts
+from ._multistart import as_interrupted, best_of_starts
 from ._request import Guess, Request
 from ._valid_start import is_worse
 
 
 def warm_or_cold(request: Request, guess: Guess) -> Result:
-    """Any other request is solved once."""
+    """The better of the two solves. A request that is not a `Planner`'s is solved only once."""
     warm = best_of_starts(request, guess)
-    # Only a loosened solve has both: it is certified, but for a limit that x0 was over.
+    # An infeasible result has a certificate only if a limit that x0 was over has been loosened.
     loosened = warm.certificate is not None and warm.status is Status.INFEASIBLE
     is_final = warm.success or loosened or warm.status is Status.INTERRUPTED
     if is_final or guess.u is None or not request.lenient:
@@ -22,4 +22,6 @@ def warm_or_cold(request: Request, guess: Guess) -> Result:
     else:
         keep_warm = cold.status is not Status.INTERRUPTED and Rank.of(warm).beats(Rank.of(cold))
     best = warm if keep_warm else cold
+    if keep_warm and cold.status is Status.INTERRUPTED:
+        best = as_interrupted(warm)
     return replace(best, history=History.join([warm.history, cold.history], best.history))

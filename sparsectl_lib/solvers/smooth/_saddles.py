@@ -8,7 +8,7 @@ from ...program import Stages
 from ..barrier import Proposal, Start
 from ._ledger import Ledger
 
-_GAIN = 1e-2  # of the cost: what the first step should save
+_GAIN = 1e-2  # of the cost: the first step should save half of this
 _SHORTEST = 0.1  # of the size of the flight: the least that this step may be
 _GAP = 1e-3  # the first duality gap from there. With more, the barrier may climb back
 _PENALTY = 1e3  # high enough that the descent stays close to a flight
@@ -51,7 +51,7 @@ def _by_barrier(ledger: Ledger, saddle: Finding) -> Proposal | None:
     assert saddle.face and saddle.conditions and saddle.way_down is not None
     stages, flight, way = ledger.stages, saddle.flight, saddle.way_down
     curvature = np.einsum("ja,jab,jb->", way, saddle.conditions.H, way)
-    # The cost falls with the curvature times the square of the length.
+    # The cost falls by half the curvature times the square of the length.
     length = np.nan_to_num(np.sqrt(_GAIN * flight.gross_cost / -curvature), posinf=0.0)
     y = np.clip(flight.y + max(_SHORTEST, length) * way, stages.lower, stages.upper)
     sizes = np.maximum(saddle.face.sizes, np.abs(y - flight.y).max(axis=0))

@@ -33,7 +33,8 @@ class _Fall(NamedTuple):
     Attributes
     ----------
     of_states : from moving to the other path's states, at the nodes where that lowers it.
-    of_controls : what moving the controls might add, since their slopes are others there.
+    of_controls : what moving the controls might add. The other states change each one's reduced
+        cost, and this is that change times the control's mean size, summed over the nodes.
     """
 
     of_states: float
@@ -76,7 +77,7 @@ def try_second_start(
 def _second_start(
     stages: Stages, answer: Finding, y: Array, rng: np.random.Generator, heuristics: Heuristics
 ) -> Start | None:
-    """The first start lies between the two that are tried.
+    """The first start was the tilted rollout, which is a mix of the two paths that are tried.
 
     A bow keeps to the way to the target, and so balances a rod that the rollout lets fall. A
     rollout keeps to the dynamics, and so can find another number of swings.
@@ -109,7 +110,7 @@ def _fall(stages: Stages, answer: Finding, start: Start | None) -> _Fall:
 
 
 def _lagrangian(stages: Stages, trajectory: Trajectory, multipliers: Array) -> Array:
-    """Its part at each node. A link reads two nodes, and the later one gets its own share."""
+    """Its part at each node. A link is f(y[j]) − x[j+1], and its last term goes to node j + 1."""
     parts = stages.costs(trajectory) + (multipliers * trajectory.rows).sum(axis=1)
     handed_on = (multipliers[:-1, : stages.links] * trajectory.y[1:, : stages.links]).sum(axis=1)
     parts[:-1] += handed_on

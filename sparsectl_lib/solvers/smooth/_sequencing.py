@@ -1,6 +1,6 @@
 """Grid sequencing: solve on a coarse grid first, and begin the fine one from that answer.
 
-An iteration moves a burn by about a step, so a fine grid needs many more of them, and each is
+An iteration moves a burn by a step or less, so a fine grid needs many more of them, and each is
 dearer. The coarse grid only supplies a start. The judge never sees it in place of the user's own.
 """
 
@@ -58,8 +58,8 @@ class CoarseGrid:
         errors = np.abs(fine.evaluate(y).rows[:-1, fine.x]).sum(axis=0)
         if not finite(y) or not (errors <= _TOO_COARSE * sizes[fine.x]).all():
             return []
-        # A start is moved inside its bounds by a share of each size, on every step. By the height
-        # of an impulse, that would add many times its fuel.
+        # A start is moved inside its bounds by a share of each size, on every step. If that size
+        # were the height of an impulse, this would add many times its fuel.
         controls = slice(fine.n_states, None)
         in_use = (np.abs(y[:-1, controls]) / sizes[controls]).max(axis=1).mean()
         sizes[controls] *= min(1.0, _SPREAD * in_use) or 1.0

@@ -2,14 +2,16 @@
 
 A burn costs a little more when it is spread over part of a step than when it fits the grid. On a
 coarse grid those ripples make a local minimum of every step, far up the side of a valley. A fine
-grid has no such minima, and its barrier would walk down the valley by a step in ten iterations.
+grid has no such minima, and its barrier would only creep down the valley.
+
+A burn is a run of steps on which any control is on. So if one is never off, nothing is moved.
 """
 
 import numpy as np
 
 from ._ledger import Ledger
 
-_MOST = 4  # burns are moved
+_MOST = 4  # only the first so many burns are moved
 _SAVES = 1e-7  # of the cost: a smaller saving is none
 
 

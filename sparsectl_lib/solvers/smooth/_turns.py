@@ -26,12 +26,12 @@ class Descent:
 
     def take_turn(self) -> tuple[Proposal | None, bool]:
         """Where it ends, and whether it used all of its turn. If so, that end is polished."""
-        ledger, turn, left = self.ledger, self._turn, self.ledger.left
+        ledger, turn, left_before = self.ledger, self._turn, self.ledger.left
         self._turn = _TURN
         end = ledger.follow(islice(self._iterates, turn))
         if end is None:
             return None, False
-        unfinished = left - ledger.left == turn
+        unfinished = left_before - ledger.left == turn
         if unfinished:
             polish(ledger, end.y)
         if not ledger.stop:

@@ -57,6 +57,35 @@ def test_a_convex_problem_has_one_minimum(starts):
     assert "different minima" not in solved(problem, starts=starts).message
 
 
+def test_exact_fits_are_one_minimum():
+    """Each start ends at a cost of its own, and all of those are rounding."""
+
+    def misfit(j, x, u):
+        return (x[0] + u[0] - 0.3) ** 2
+
+    problem = sc.ControlProblem(
+        lambda j, x, u: x + np.sin(u) + 2 * u, [1], [None], 5, weights=0, running_cost=misfit
+    )
+    result = solved(problem, starts=6)
+    assert result.cost < 1e-20 and "different minima" not in result.message
+
+
+@pytest.mark.parametrize(("second", "newton"), [(1e-6, 1), (1e-3, 1e4), (3600.0, 1e-3), (1e6, 1)])
+@pytest.mark.parametrize("fuel", [True, False])
+def test_an_open_ended_time_with_no_bounds_in_any_unit(second, newton, fuel):
+    """A cart pays T/2 for its time, and 2/T for two kicks or else 12/T³ for its squared force."""
+
+    def rhs(t, x, u):
+        return [x[1] / second, u[0] / newton / second]
+
+    def running_cost(t, x, u):
+        return (0.5 + (0 if fuel else (u[0] / newton) ** 2)) / second
+
+    prices = {"weights": 1 / newton / second if fuel else 0, "running_cost": running_cost}
+    result = solved(cart([1, 0], (0, None), 200, rhs=rhs, **prices))
+    assert result.duration / second == pytest.approx(2 if fuel else 72**0.25, rel=5e-3)
+
+
 @pytest.mark.parametrize("second", [1e-4, 1.0, 3600.0, 1e6])
 def test_an_open_ended_time_in_any_unit(second):
     """A cart with a linear drag has a closed form for its least time."""
