@@ -1,5 +1,6 @@
 import functools
 import inspect
+import signal
 import sys
 import types
 import weakref
@@ -26,6 +27,14 @@ def pendulum():
 def without_casadi(monkeypatch):
     """Make `import casadi` fail, as it does where the extra `fast` is not installed."""
     monkeypatch.setitem(sys.modules, "casadi", None)
+
+
+@pytest.fixture(autouse=True, scope="session")
+def ctrl_c_interrupts():
+    """As it does in a terminal. A shell starts a background job with that signal ignored."""
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, handler)
 
 
 @pytest.fixture(params=["traced", "batched", "plain"])

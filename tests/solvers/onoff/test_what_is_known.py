@@ -2,7 +2,6 @@
 
 import _thread
 import math
-import signal
 import subprocess
 import sys
 import threading
@@ -118,13 +117,11 @@ def test_no_time_still_gives_the_kicks_of_the_least_fuel():
 
 def test_ctrl_c_returns_the_best_so_far():
     problem, timer = long_formation(), threading.Timer(8, _thread.interrupt_main)
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job has none
     timer.start()
     try:
         result = sc.minimize_l1(problem, time_limit=100, progress=False)
     finally:
         timer.cancel()
-        signal.signal(signal.SIGINT, handler)
     assert result.status == "interrupted" and not result.success and result.u.any()
 
 
