@@ -24,7 +24,9 @@ from ._conditions import MARGIN, Conditions
 
 _HIDDEN = 1e-3  # of the cost: the most that the allowance for rounding may hide in the fuel
 _LEFT_OVER = 1e-5  # times `accepted`: the share of its terms that a reduced cost keeps after a step
-_DAMPINGS = 1e-11, 1e-4  # of Newton's step: next to none, and enough for a flat direction
+
+# Of Newton's step: next to none; enough for a flat direction; and less, for a faint curvature.
+_DAMPINGS = 1e-11, 1e-4, 1e-18
 
 
 class _Errors(NamedTuple):

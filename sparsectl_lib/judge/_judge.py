@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..basics import Array, finite
+from ..basics import Array, Mask, finite
 from ..evaluation import FastPathError, repeatable
 from ..program import Face, Rounding, Stages, Trajectory, rounding_of
 from ..results import Certificate, Rank, Scale, Tol
@@ -18,6 +18,10 @@ from ._first_order import first_order
 
 _BINDING = 10.0  # times its tolerance: a limit with more room than this can have no price
 _ROUNDINGS = 10.0  # times its rounding: how far removing dust may move a limit
+
+_RETESTS = 25  # each removes some fifteen digits of a wrong multiplier, so these do for any float
+_AGREE = 0.5  # of the larger of two multipliers: the most by which they may differ
+_SMALL = 1e-6, 1e-10  # so may they by these shares of their row's largest, and of a step's cost
 
 
 @dataclass(frozen=True)
@@ -134,14 +138,15 @@ def _swept(stages: Stages, finding: Finding, noise: Rounding) -> Array | None:
 
 def _test_conditions(stages: Stages, finding: Finding, noise: Rounding) -> Finding:
     """The conditions for a minimum, at a flight that meets its limits."""
-    face, flight = finding.face, finding.flight
-    assert face
+    flight = finding.flight
     near = _BINDING * by_row(stages, np.maximum(finding.tol, finding.default_tol))
     binding = stages.live & (~stages.inequality | (flight.rows >= -near))
     nothing_cheaper = stages.mission.fuel_alone and flight.cost == 0
     proposed = np.zeros(binding.shape) if nothing_cheaper else finding.multipliers
-    conditions, error = first_order(face, proposed, binding, noise)
-    finding = replace(finding, conditions=conditions, certificate=certificate_of(conditions, error))
+    assert finding.face
+    conditions, error = _first_order_retested(finding.face, proposed, binding, noise)
+    face, certificate = conditions.face, certificate_of(conditions, error)
+    finding = replace(finding, face=face, conditions=conditions, certificate=certificate)
     if not error <= acceptable(stages):
         return finding
 
@@ -155,6 +160,32 @@ def _test_conditions(stages: Stages, finding: Finding, noise: Rounding) -> Findi
     for term, slopes in zip(stages.terms, face.derivatives.slopes, strict=True):
         term.function.confirm_slopes(*term.arguments(flight.y), slopes, *stages.room(term))
     return replace(finding, optimal=True)
+
+
+def _first_order_retested(
+    face: Face, proposed: Array, binding: Mask, noise: Rounding
+) -> tuple[Conditions, float]:
+    """A pass counts only at multipliers that are near the proposed ones. Else it is made again.
+
+    The test corrects the multipliers, but its Hessian and its rounding are those of the proposal.
+    After a descent that has run away they may be so huge as to hide the whole slope of the cost.
+    """
+    stages = face.stages
+    for _ in range(_RETESTS):
+        conditions, error = first_order(face, proposed, binding, noise)
+        if not error <= acceptable(stages) or _agree(face, proposed, conditions.multipliers):
+            return conditions, error
+        proposed = conditions.multipliers
+        face = _confirmed_face(stages, face.trajectory, proposed)
+    return conditions, np.inf
+
+
+def _agree(face: Face, proposed: Array, found: Array) -> bool:
+    """A cone's multiplier is left out, since `Conditions` adds that curvature by itself."""
+    small = _SMALL[0] * np.abs(found).max(axis=0) + _SMALL[1] * face.step_cost / face.row_sizes
+    near = np.abs(found - proposed) <= _AGREE * np.maximum(np.abs(found), np.abs(proposed)) + small
+    near[:, [cone.row for cone in face.stages.cones]] = True
+    return bool(near[face.stages.live].all())
 
 
 def check_memory(stages: Stages, flight: Trajectory) -> None:
