@@ -120,6 +120,11 @@ class Face:
         vars(other).pop("chain", None)
         return other
 
+    def with_units(self, units: Array) -> "Face":
+        other = copy.copy(self)
+        other.units = units
+        return other
+
     @cached_property
     def chain(self) -> Chain:
         return self.stages.chain(self.derivatives.J)

@@ -23,7 +23,6 @@ _PATIENT_STEPS = 4  # after these, or after a setback, a larger error is accepte
 _EASIER = 8.0  # this many times the aim, which the judge still passes
 _DAMPING = 1e-3  # times the error: it lets a tie stay put, and an edge be followed to its end
 _STIFFER = 30.0  # times that, after each setback, as in the Levenberg-Marquardt method
-_TRIM_DAMPING = 1e-6  # the same, for one step from a flight that is all but optimal
 _SAME_FACE = 1e-5  # a larger breach may need other controls, so the multipliers must move too
 _SMALL_DRIFT = 1e-3  # an error in the costates that is below this, and stops halving, is rounding
 _ROUNDINGS = 100.0  # of the largest unknown: a breach within this many is none
@@ -148,10 +147,10 @@ def meets_rows(model: QuadraticModel) -> bool:
     return _errors(model, np.inf).tolerable
 
 
-def trim(face: Face, multipliers: Array, *, optimise: bool) -> Proposal:
-    """One Newton step from `face`. Unless it is to `optimise`, the least that meets the rows."""
+def trim(face: Face, multipliers: Array, damping: float | None) -> Proposal:
+    """One Newton step from `face`. With no `damping`, it is the least that meets the rows."""
     model = ParametricModel(face, multipliers)
-    model.solve(_TRIM_DAMPING if optimise else None, _PIVOTS)
+    model.solve(damping, _PIVOTS)
     return Proposal(*model.landed())
 
 

@@ -11,7 +11,7 @@
 | `_course` | What is tried for that start, and in which order. Begin here |
 | `_sequencing`, `_sliding` | A start for a fine grid, from the answer on a coarse one |
 | `_turns` | One descent, so many iterations at a time |
-| `_finish`, `_saddles` | What is done with the end of a descent |
+| `_finish`, `_saddles`, `_refining` | What is done with the end of a descent |
 | `_second_start`, `_minima` | Whether a success may be bettered, and what is said of that |
 | `_approach` | What is done if no descent meets the limits |
 | `_ledger` | The count of iterations, and the best answer so far |

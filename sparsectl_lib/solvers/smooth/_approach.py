@@ -13,6 +13,7 @@ from ._ledger import Ledger
 _GAP = 0.1  # the first duality gap of a descent on the elastic problem
 _PENALTY = 1e4  # on the dynamics there, which the breaches would otherwise pull apart
 _PENALTY_AFTER = 1e5  # of a descent on the true problem from its end
+_LAST_PENALTY = 1e9  # of another, if that one leaves the limits for good
 _FAR = 3.0  # times the best breach: an end that is so far off is no closest approach
 _STRAYS = 3.0  # times the planned breach: a flight that misses by more has strayed from its plan
 _REAL = 1e-7  # of the first squared breach: less is none
@@ -32,7 +33,7 @@ def approach(ledger: Ledger, start: Start, *, keep_rates: bool) -> Stop | None:
     assert ledger.best
 
     if elastic.mended(rows):
-        finish(ledger, ledger.descend(start._replace(y=end.y, gap=NEAR, penalty=_PENALTY_AFTER)))
+        _descend_from_limits(ledger, start._replace(y=end.y, gap=NEAR))
         if ledger.stop:
             return ledger.stop
         if _FAR * ledger.best.rank.merit < closest.rank.merit:
@@ -44,6 +45,18 @@ def approach(ledger: Ledger, start: Start, *, keep_rates: bool) -> Stop | None:
         ledger.best = closest  # its multipliers are the slopes of the breach, which name the cause
         return Stop.CLOSEST
     return ledger.stop
+
+
+def _descend_from_limits(ledger: Ledger, start: Start) -> None:
+    """On the true problem, from a start that nearly meets the limits.
+
+    A cost such as log x falls without end if the dynamics may give a little, and a descent may
+    follow it there. The remedy is a higher penalty.
+    """
+    end = ledger.descend(start._replace(penalty=_PENALTY_AFTER))
+    if ledger.has_feasible and not (end and end.usable):
+        end = ledger.descend(start._replace(penalty=_LAST_PENALTY))
+    finish(ledger, end)
 
 
 def may_give_way(stages: Stages) -> Mask:

@@ -10,10 +10,12 @@ from ...program import Face, Stages, Trajectory
 from ..barrier import Proposal, estimate_multipliers, trim, walk_down
 from ..linear import Vertex, highs, least_cost_step, tie_step
 from ._ledger import Ledger
+from ._refining import refine
 from ._saddles import leave_saddle
 
 SIMPLEX_STEPS = 5000  # steps, each with a limit: the simplex method's time grows with their square
 _TRIMS = 3  # Newton steps that make the user's own flight follow the plan
+_TRIM_DAMPING = 1e-6  # of those steps: it lets a tie stay put
 _POLISHES = 5  # of the paper's steps that save nothing. If they end on a vertex, they end soon
 _ROUNDINGS = 30.0  # times the rounding of a flight: a smaller breach is put down to that
 
@@ -69,12 +71,13 @@ def _judge_bettered(ledger: Ledger, end: Proposal | None) -> Finding | None:
 def _judge_trimmed(ledger: Ledger, proposal: Proposal) -> Finding:
     """Judge it, and correct it while the flight strays from it, as an unstable plant's does."""
     stages, n = ledger.stages, ledger.stages.n_states
-    if not proposal.settled:  # then it does not quite meet the rows yet
+    settled = proposal.settled
+    if not settled:  # then it does not quite meet the rows yet
         for _ in range(2 * _TRIMS):
             trajectory = stages.evaluate(proposal.y)
             if finite(trajectory.rows):
                 face = Face(stages, trajectory, proposal.multipliers)
-                proposal = trim(face, proposal.multipliers, optimise=False)
+                proposal = trim(face, proposal.multipliers, damping=None)
 
     best = finding = ledger.judge(proposal)
     for _ in range(_TRIMS):
@@ -82,11 +85,12 @@ def _judge_trimmed(ledger: Ledger, proposal: Proposal) -> Finding:
             break
         # The states as flown, and the controls as proposed: those still lie exactly on the face.
         y = np.hstack([finding.flight.y[:, :n], proposal.y[:, n:]])
-        proposal = trim(finding.face.beside(y), proposal.multipliers, optimise=finding.met)
+        damping = _TRIM_DAMPING if finding.met else None
+        proposal = trim(finding.face.beside(y), proposal.multipliers, damping)
         finding = ledger.judge(proposal)
         if finding.rank.beats(best.rank):
             best = finding
-    return best
+    return refine(ledger, best) if settled and best.met else best
 
 
 def _misses_by_rounding(finding: Finding) -> bool:

@@ -10,6 +10,7 @@ from ._ledger import Ledger
 
 _GAIN = 1e-2  # of the cost: the first step should save half of this
 _SHORTEST = 0.1  # of the size of the flight: the least that this step may be
+_SHARES = 1.0, 0.1, 0.01  # of that step. A shorter one is tried if no descent can begin at its end
 _GAP = 1e-3  # the first duality gap from there. With more, the barrier may climb back
 _PENALTY = 1e3  # high enough that the descent stays close to a flight
 _NEGLIGIBLE = 1e-9  # of an unknown's size: one that is so near to a bound is put on it
@@ -53,6 +54,9 @@ def _by_barrier(ledger: Ledger, saddle: Finding) -> Proposal | None:
     curvature = np.einsum("ja,jab,jb->", way, saddle.conditions.H, way)
     # The cost falls by half the curvature times the square of the length.
     length = np.nan_to_num(np.sqrt(_GAIN * flight.gross_cost / -curvature), posinf=0.0)
-    y = np.clip(flight.y + max(_SHORTEST, length) * way, stages.lower, stages.upper)
-    sizes = np.maximum(saddle.face.sizes, np.abs(y - flight.y).max(axis=0))
-    return ledger.descend(Start(y, sizes, _GAP, _PENALTY))
+    for share in _SHARES:
+        y = np.clip(flight.y + share * max(_SHORTEST, length) * way, stages.lower, stages.upper)
+        sizes = np.maximum(saddle.face.sizes, np.abs(y - flight.y).max(axis=0))
+        if end := ledger.descend(Start(y, sizes, _GAP, _PENALTY)):
+            return end
+    return None
