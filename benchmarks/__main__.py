@@ -18,6 +18,7 @@ PARTS += [
     "flown",
     "posed",
     "public",
+    "more_public",
     "linear",
 ]
 
@@ -38,6 +39,7 @@ def main() -> None:
         heuristics,
         linear,
         mission_race,
+        more_public,
         posed,
         public,
         replanning,
@@ -66,6 +68,7 @@ def main() -> None:
         "flown": flown.flown,
         "posed": posed.posed,
         "public": public.public,
+        "more_public": more_public.more_public,
         "linear": linear.linear,
         "search": supports.search,
         "heuristics": heuristics.heuristics,

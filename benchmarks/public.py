@@ -24,7 +24,7 @@ class Public(NamedTuple):
 
     make: Callable[[], sc.ControlProblem]
     source: str
-    published: float
+    published: float | None
     best: float
 
 
@@ -316,13 +316,17 @@ PUBLIC = {
 
 
 def public() -> None:
+    solve_all("Problems from public collections", PUBLIC)
+
+
+def solve_all(title: str, cases: dict[str, Public]) -> None:
     def rows() -> Iterator[list[str]]:
-        for name, case in PUBLIC.items():
+        for name, case in cases.items():
             seconds, result = timed(lambda: sc.minimize_l1(case.make()))  # noqa: B023
             ratio = f"{result.cost / case.best:.4f}" if result.success else "–"
-            known = [f"{case.published:g}", f"{case.best:g}"]
+            known = ["–" if case.published is None else f"{case.published:g}", f"{case.best:g}"]
             yield [name, case.source, *known, ratio, result.status, ms(seconds)]
 
     sc.minimize_l1(fishing())  # loads CasADi before the clock starts
     header = ["Problem", "Source", "Published", "Best on this grid", "Ours / best", "Status", "ms"]
-    print_table("Problems from public collections", header, rows())
+    print_table(title, header, rows())

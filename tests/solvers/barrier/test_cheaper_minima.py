@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 import sparsectl_lib as sc
 from benchmarks.balance import cart_pole, excess, rod
 from benchmarks.fields import FIELDS
+from benchmarks.more_public import MORE_PUBLIC
 from benchmarks.public import PUBLIC
 
 from .carts import cart, solved
@@ -136,6 +137,14 @@ def test_a_fit_stays_near_the_true_parameters(seed):
 def test_a_public_problem_needs_no_guess(name):
     result = sc.minimize_l1(PUBLIC[name].make())
     assert result.success and result.cost == pytest.approx(PUBLIC[name].best, rel=1e-3)
+
+
+@pytest.mark.benchmark
+@pytest.mark.parametrize("name", sorted(set(MORE_PUBLIC) - {"bioreactor", "insurance"}))
+def test_a_further_public_problem_needs_no_guess(name):
+    """The two that are left out take most of a minute each."""
+    result = sc.minimize_l1(MORE_PUBLIC[name].make())
+    assert result.success and result.cost == pytest.approx(MORE_PUBLIC[name].best, rel=1e-3)
 
 
 @pytest.mark.benchmark
