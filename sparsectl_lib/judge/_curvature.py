@@ -52,20 +52,42 @@ def _free_and_tied(conditions: Conditions) -> tuple[Mask, Mask]:
 
 
 def _way_down_off_bounds(conditions: Conditions, free: Mask, tied: Mask) -> Array | None:
-    """Let the tied unknowns move too. Hold those that would leave their bounds, and try again."""
+    """Let the tied unknowns move too. Hold those that spoil the move, and try again.
+
+    One spoils it by leaving its bounds, or by a price that is slight but outweighs the curvature.
+    """
     stages, y = conditions.stages, conditions.y
     inward = np.where(y - stages.lower < stages.upper - y, 1.0, -1.0)
+    slightly_held = inward * conditions.reduced_costs > conditions.rounding
     while tied.any():
         curvature, move = _least_curved(conditions, free | tied)
         if not _is_downhill(conditions, curvature, move):
             return None
         # A move and its opposite curve alike, so take the one that goes more inward.
         move *= np.sign(np.vdot(tied * inward, move / conditions.face.sizes)) or 1.0
-        outward = tied & (move * inward < 0)
-        if not outward.any():
+        spoiling = tied & (move * inward < 0)
+        if not spoiling.any() and _is_a_ripple(conditions, curvature, move):
+            spoiling = tied & slightly_held
+        if not spoiling.any():
             return move
-        tied = tied & ~outward
+        tied = tied & ~spoiling
     return None
+
+
+def _is_a_ripple(conditions: Conditions, curvature: float, move: Array) -> bool:
+    """Does the cost first rise along the move, and meet a bound before it has clearly fallen?
+
+    That is so where a kick could come a step later for the same fuel, and costs a little more if
+    it is shared between the two. At length t the cost has changed by slope·t + bend·t²/2. So the
+    slope undoes the share 2·slope / (−bend·t) of the curvature.
+    """
+    slope = np.vdot(conditions.reduced_costs, move) - np.vdot(conditions.rounding, np.abs(move))
+    if not slope > 0:
+        return False
+    length = conditions.stages.longest_step(conditions.y, move)
+    bend = np.einsum("ja,jab,jb->", move, conditions.H, move)
+    undone = 2 * slope / (-bend * length)
+    return bool(curvature * (1 - undone) > _DOWNHILL)
 
 
 def _is_downhill(conditions: Conditions, curvature: float, move: Array) -> bool:

@@ -264,6 +264,12 @@ class Layout:
         """The duration if it is free, and else 1."""
         return 1.0 if self.duration is None else float(y[0, self.duration])
 
+    def longest_step(self, y: Array, move: Array) -> float:
+        """The multiple of the move at which it first meets a bound that y is not on already."""
+        room = np.where(move > 0, self.upper - y, y - self.lower)
+        moving = (room > 0) & (move != 0)
+        return float((room[moving] / np.abs(move[moving])).min(initial=np.inf))
+
     def clipped(self, y: Array) -> Array:
         """y within its bounds."""
         return np.minimum(np.maximum(y, self.lower), self.upper)

@@ -267,6 +267,22 @@ def test_a_saddle_of_an_equation_is_left(fun, u0, bounds, least):
     assert result.success and result.cost == pytest.approx(least, rel=1e-6)
 
 
+@pytest.mark.parametrize(("bend", "cheaper"), [(2e-7, 0), (1e-4, 1)])
+def test_a_slight_price_counts_only_if_it_outweighs_the_curvature(bend, cheaper):
+    """To move a share t of the kick to the second control changes the fuel by price·t − bend·t²."""
+    price, horizon = 3e-7, 2000
+
+    def step(j, x, u):
+        return [x[0] + x[1] * (u[0] + (1 - price) * u[1] + bend * u[1] ** 2), 0 * x[1]]
+
+    problem = sc.ControlProblem(step, [0, 1], [1, None], horizon, 2, bounds=(0, None))
+    guess = np.zeros((horizon, 2))
+    guess[0, 0] = 1
+    result = sc.minimize_l1(problem, u0=guess)
+    assert result.success and np.argwhere(result.u).tolist() == [[0, cheaper]]
+    assert result.cost == pytest.approx(min(1, 1 + price - bend), abs=5e-8)
+
+
 def test_a_thrust_that_points_the_dearest_way_is_turned():
     problem = sc.ControlProblem(lambda j, x, u: x + u[0] ** 2 + 4 * u[1] ** 2, [0], [4], 1, 2)
     result = sc.minimize_l1(problem, u0=[2, 0], group=True)

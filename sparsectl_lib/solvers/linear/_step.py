@@ -119,7 +119,17 @@ def _condensed_step(model: _Model, basis: Any) -> Vertex | Outcome:
     if not isinstance(vertex, Vertex):
         return vertex
     followed = y + model.chain.forward(vertex.values - y)
-    return vertex._replace(values=np.where(chosen, vertex.values, followed))
+    values = np.where(chosen, vertex.values, followed)
+    return Vertex(values, _with_costates(model, vertex.multipliers), vertex.basis)
+
+
+def _with_costates(model: _Model, of_limits: Array) -> Array:
+    """The program has no rows for the links, so their multipliers come from the adjoint sweep."""
+    stages, links = model.stages, model.stages.links
+    total = model.chain.backward(model.slopes + stages.row_gradient(model.J, of_limits))
+    multipliers = of_limits.copy()
+    multipliers[:-1, :links] += total[1:, :links] * stages.live[:-1, :links]
+    return multipliers
 
 
 def _condensed_matrix(model: _Model) -> Array:

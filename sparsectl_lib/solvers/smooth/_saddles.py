@@ -30,9 +30,7 @@ def _by_crossover(ledger: Ledger, saddle: Finding) -> Proposal | None:
     assert saddle.face and saddle.way_down is not None
     stages, y, sizes = ledger.stages, saddle.flight.y, saddle.face.sizes
     way = saddle.way_down
-    room = np.where(way > 0, stages.upper - y, y - stages.lower)
-    moving = (room > 0) & (way != 0)
-    length = (room[moving] / np.abs(way[moving])).min(initial=np.inf)
+    length = stages.longest_step(y, way)
     if length == np.inf:
         return None
     return ledger.cross_over(_on_edge(stages, y + length * way, sizes), saddle.multipliers)
