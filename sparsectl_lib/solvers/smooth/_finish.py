@@ -17,6 +17,7 @@ SIMPLEX_STEPS = 5000  # steps, each with a limit: the simplex method's time grow
 _TRIMS = 3  # Newton steps that make the user's own flight follow the plan
 _TRIM_DAMPING = 1e-6  # of those steps: it lets a tie stay put
 _POLISHES = 5  # of the paper's steps that save nothing. If they end on a vertex, they end soon
+_NEARLY_HELD = 0.05  # of a control's largest value: its distance from a bound
 _ROUNDINGS = 30.0  # times the rounding of a flight: a smaller breach is put down to that
 
 _CHEAPER = 1e-9  # of the cost: a smaller saving is none
@@ -150,27 +151,40 @@ def _vertex_among(stages: Stages, trajectory: Trajectory, free: Mask) -> Array |
 
 
 def polish(ledger: Ledger, y: Array) -> None:
-    """Go down a flat valley from y, by a method that is quicker there than the barrier."""
+    """Go down a flat valley from y, by methods that are quicker there than the barrier.
+
+    The paper's steps are the quickest, if the valley ends in a vertex and no thrust has to turn.
+    Otherwise the active-set method walks down it, from a face with few free unknowns.
+    """
     stages = ledger.stages
     if not ledger.heuristics.polish or ledger.halted or stages.horizon > SIMPLEX_STEPS:
         return
-    if stages.cones:
-        _polish_thrusts(ledger, y)
-    else:
-        _polish_kicks(ledger, stages.flight(y))
-
-
-def _polish_thrusts(ledger: Ledger, y: Array) -> None:
-    """The paper's step chooses how long each thrust is, but cannot turn one. So walk on from it."""
-    stages = ledger.stages
-    trajectory = stages.evaluate(stages.with_control(y, stages.control(y)))
-    vertex = _vertex_among(stages, trajectory, stages.movable)
-    if vertex is not None:
-        walk = walk_down(stages, vertex, estimate_multipliers(stages, vertex))
+    if not stages.cones:
+        _step_while_cheaper(ledger, stages.flight(y))
+        # With no fuel there are no burns to move, and the barrier tends to find a cheaper minimum.
+        if ledger.stop or not stages.price.any():
+            return
+    start = _face_near(stages, y)
+    if start is not None:
+        walk = walk_down(stages, start, estimate_multipliers(stages, start))
         _judge_bettered(ledger, ledger.follow(walk))
 
 
-def _polish_kicks(ledger: Ledger, flight: Trajectory) -> None:
+def _face_near(stages: Stages, y: Array) -> Array | None:
+    """The barrier leaves every unknown free, and the walk would need a pivot to hold each one.
+
+    So the paper's step chooses how long each thrust is. With no thrusts that step has been tried
+    and has failed, so the controls that are nearly on a bound are put there.
+    """
+    y = stages.with_control(y, stages.control(y))
+    if stages.cones:
+        return _vertex_among(stages, stages.evaluate(y), stages.movable)
+    reach = _NEARLY_HELD * np.abs(y).max(axis=0)
+    reach[: stages.n_states] = 0.0
+    return stages.snapped(y, reach)
+
+
+def _step_while_cheaper(ledger: Ledger, flight: Trajectory) -> None:
     """Take the paper's steps from a flight while they save fuel, or until the judge passes one.
 
     In a flat valley on a fine grid each moves a kick by a node or two, which would take the

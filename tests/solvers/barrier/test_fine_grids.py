@@ -126,7 +126,19 @@ def test_steered_thrusts_in_a_flat_valley(name):
     assert fine.cost == pytest.approx(coarse.cost, rel=1e-3)
 
 
+def test_a_kick_that_could_come_a_step_later_is_certified():
+    fine, coarse = (solve("orbit_raise", horizon) for horizon in (800, 300))
+    assert fine.success and fine.cost == pytest.approx(coarse.cost, rel=1e-5)
+
+
 @pytest.mark.benchmark
-def test_a_fine_grid_keeps_the_cheaper_valley_of_a_coarse_one():
-    fine, coarse = (solve("mountain_car", horizon) for horizon in (2400, 240))
-    assert fine.cost < 1.001 * coarse.cost
+@pytest.mark.parametrize("horizon", [1500, 1800, 2200, 2400, 2600])
+def test_a_fine_grid_keeps_the_cheaper_valley_of_a_coarse_one(horizon):
+    fine, coarse = (solve("mountain_car", steps) for steps in (horizon, 240))
+    assert fine.success and fine.cost < 1.001 * coarse.cost
+
+
+@pytest.mark.benchmark
+@pytest.mark.parametrize("name", CASES)
+def test_ten_times_the_steps_are_certified(name):
+    assert solve(name, 10 * CASES[name].horizon).success
