@@ -64,9 +64,17 @@ class Start(NamedTuple):
 
 
 def make_start(
-    stages: Stages, shape: Shape, y: Array, rng: np.random.Generator, heuristics: Heuristics
+    stages: Stages,
+    shape: Shape,
+    y: Array,
+    rng: np.random.Generator,
+    heuristics: Heuristics,
+    known_sizes: Array | None = None,
 ) -> Start | None:
-    """A start from the first state, the controls and the duration of y; or None if not finite."""
+    """A start from the first state, the controls and the duration of y; or None if not finite.
+
+    Most of the work is to find its sizes. `known_sizes` save that, where rough ones will do.
+    """
     if shape is Shape.CONSTANT:
         if not (constant := best_constant(stages, y, rng.spawn(1)[0])):
             return None
@@ -75,7 +83,7 @@ def make_start(
     if shape is Shape.PUSH:
         stretch = _random_duration(stages, stretch, rng)
     y = stages.unknowns(y[:, stages.x], u, stretch)
-    if not (laid := _lay(stages, shape, y, u, heuristics)):
+    if not (laid := _lay(stages, shape, y, u, heuristics, known_sizes)):
         return None
     x, sizes = laid
 
@@ -84,7 +92,7 @@ def make_start(
         controls = stages.mission.controls
         lower, upper = controls.lower.reshape(u.shape), controls.upper.reshape(u.shape)
         u = _inside(u, lower, upper, _INSIDE * sizes[stages.u])
-        x, sizes = _lay(stages, shape, y, u, heuristics) or laid
+        x, sizes = _lay(stages, shape, y, u, heuristics, known_sizes) or laid
 
     x = _perturbed(stages, shape, x, sizes[stages.x], rng)
     u = u + _RIPPLE * wave(np.cos, u.shape, rng) * sizes[stages.u]
@@ -97,9 +105,9 @@ def make_start(
 
 
 def _lay(
-    stages: Stages, shape: Shape, y: Array, u: Array, heuristics: Heuristics
+    stages: Stages, shape: Shape, y: Array, u: Array, heuristics: Heuristics, sizes: Array | None
 ) -> tuple[Array, Array] | None:
-    """The states of this shape under the control u, and the sizes of the unknowns."""
+    """The states of this shape under the control u, and the sizes unless they are given."""
     still = stages.unknowns(y[0, stages.x], u, stages.stretch(y))
     x = _untilted(stages, shape, still)
     if x is None:
@@ -114,9 +122,10 @@ def _lay(
 
     trajectory = stages.evaluate(stages.unknowns(x, u, stages.stretch(y)))
     if finite(trajectory.rows):
-        return trajectory.y[:, stages.x], choose_sizes(stages, trajectory, miss)
+        sizes = choose_sizes(stages, trajectory, miss) if sizes is None else sizes
+        return trajectory.y[:, stages.x], sizes
     if shape in (Shape.TILTED, Shape.CONSTANT, Shape.PUSH):
-        return _lay(stages, Shape.LINE, y, u, heuristics)
+        return _lay(stages, Shape.LINE, y, u, heuristics, sizes)
     return None
 
 

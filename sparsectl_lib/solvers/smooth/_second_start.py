@@ -8,7 +8,6 @@ on one where it falls by much of the cost. This picks a start, and proves nothin
 
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,20 +24,7 @@ _FOR_A_BOW, _FOR_A_ROLLOUT = 0.4, 1.0
 _TRIAL = 50  # iterations, after which the descent goes on only while it is the cheaper
 _TURNS = 3  # at most
 _SAME_VALLEY = 0.05  # of each state's range: the mean distance at which two descents have met
-
-
-class _Fall(NamedTuple):
-    """That of the Lagrangian, as a share of the cost.
-
-    Attributes
-    ----------
-    of_states : from moving to the other path's states, at the nodes where that lowers it.
-    of_controls : what moving the controls might add. The other states change each one's reduced
-        cost, and this is that change times the control's mean size, summed over the nodes.
-    """
-
-    of_states: float
-    of_controls: float
+_SAME_COST = 1e-7  # of the cost: a minimum that differs by less is a mirror image, or a tie
 
 
 def try_second_start(
@@ -57,10 +43,11 @@ def try_second_start(
     trial_ends = second.left - _TRIAL
 
     def may_gain(iterate: Proposal) -> bool:
+        saving = answer.flight.cost - iterate.cost
+        if iterate.usable and abs(saving) <= _SAME_COST * answer.flight.gross_cost:
+            return False
         on_trial = second.left > trial_ends
-        return (on_trial or iterate.cost < answer.flight.cost) and _is_apart(
-            stages, answer, iterate
-        )
+        return (on_trial or saving > 0) and _is_apart(stages, answer, iterate)
 
     descent = Descent(second, start, worth_following=may_gain)
     for _ in range(_TURNS):
@@ -82,31 +69,45 @@ def _second_start(
     A bow keeps to the way to the target, and so balances a rod that the rollout lets fall. A
     rollout keeps to the dynamics, and so can find another number of swings.
     """
+    assert answer.face
+    if not answer.flight.gross_cost:
+        return None
     make = partial(make_start, stages, y=y, rng=rng, heuristics=heuristics)
-    rollout = make(shape=Shape.ROLLOUT)
-    along_line = sum(_fall(stages, answer, make(shape=Shape.LINE)))
-    if _fall(stages, answer, rollout).of_states > max(_FOR_A_ROLLOUT, along_line):
-        return rollout
+    rollout = _with_states(stages, answer, make(shape=Shape.ROLLOUT, known_sizes=answer.face.sizes))
+    line = _with_states(stages, answer, make(shape=Shape.LINE, known_sizes=answer.face.sizes))
+    along_line = _fall_by_states(stages, answer, line) + _fall_by_controls(stages, answer, line)
+    if _fall_by_states(stages, answer, rollout) > max(_FOR_A_ROLLOUT, along_line):
+        return make(shape=Shape.ROLLOUT)
     return make(shape=Shape.BOW) if along_line > _FOR_A_BOW else None
 
 
-def _fall(stages: Stages, answer: Finding, start: Start | None) -> _Fall:
-    flight, multipliers = answer.flight, answer.multipliers
-    if start is None or not flight.gross_cost:
-        return _Fall(0.0, 0.0)
-    assert answer.face
-    y = flight.y.copy()
+def _with_states(stages: Stages, answer: Finding, start: Start | None) -> Trajectory:
+    """The answer, moved to the later states of this start. With no start it stays as it is."""
+    if start is None:
+        return answer.flight
+    y = answer.flight.y.copy()
     y[1:, stages.x] = start.y[1:, stages.x]
-    other = stages.evaluate(y)
-    falls = _lagrangian(stages, flight, multipliers) - _lagrangian(stages, other, multipliers)
+    return stages.evaluate(y)
 
+
+def _fall_by_states(stages: Stages, answer: Finding, other: Trajectory) -> float:
+    """From moving to the other's states, at the nodes where that lowers the Lagrangian."""
+    flight, multipliers = answer.flight, answer.multipliers
+    falls = _lagrangian(stages, flight, multipliers) - _lagrangian(stages, other, multipliers)
+    return float(np.nansum(np.maximum(falls, 0.0)) / flight.gross_cost)
+
+
+def _fall_by_controls(stages: Stages, answer: Finding, other: Trajectory) -> float:
+    """What moving the controls might add to that.
+
+    The other states change each one's reduced cost. This is that change times the control's mean
+    size, summed over the nodes.
+    """
+    assert answer.face
     here, there = answer.face.derivatives, stages.linearize(other)
-    changes = there.gradient - here.gradient + times(there.J - here.J, multipliers)
-    of_controls = np.abs(changes) * np.abs(flight.y).mean(axis=0)
-    return _Fall(
-        np.nansum(np.maximum(falls, 0.0)) / flight.gross_cost,
-        np.nansum(of_controls[:, stages.n_states :]) / flight.gross_cost,
-    )
+    changes = there.gradient - here.gradient + times(there.J - here.J, answer.multipliers)
+    falls = np.abs(changes) * np.abs(answer.flight.y).mean(axis=0)
+    return float(np.nansum(falls[:, stages.n_states :]) / answer.flight.gross_cost)
 
 
 def _lagrangian(stages: Stages, trajectory: Trajectory, multipliers: Array) -> Array:
