@@ -21,7 +21,8 @@ from ._turns import Descent
 
 # The least fall in the Lagrangian, as a share of the cost. A descent from a rollout is the longer.
 _FOR_A_BOW, _FOR_A_ROLLOUT = 0.4, 1.0
-_TRIAL = 50  # iterations, after which the descent goes on only while it is the cheaper
+_TRIAL = 50  # iterations, after which the descent goes on only while it promises to be the cheaper
+_BACK, _AHEAD = 10, 20  # iterations: how far back its pace is measured, and how far it is projected
 _TURNS = 3  # at most
 _SAME_VALLEY = 0.05  # of each state's range: the mean distance at which two descents have met
 _SAME_COST = 1e-7  # of the cost: a minimum that differs by less is a mirror image, or a tie
@@ -40,14 +41,14 @@ def try_second_start(
     if start is None:
         return []
     second = Ledger(replace(request, max_iter=first.left), stages, y, first.count)
-    trial_ends = second.left - _TRIAL
+    costs: list[float] = []
 
     def may_gain(iterate: Proposal) -> bool:
-        saving = answer.flight.cost - iterate.cost
-        if iterate.usable and abs(saving) <= _SAME_COST * answer.flight.gross_cost:
+        costs.append(iterate.cost)
+        if iterate.usable and _costs_the_same(answer, iterate):
             return False
-        on_trial = second.left > trial_ends
-        return (on_trial or saving > 0) and _is_apart(stages, answer, iterate)
+        promising = len(costs) < _TRIAL or _forecast(costs) < answer.flight.cost
+        return promising and _is_apart(stages, answer, iterate)
 
     descent = Descent(second, start, worth_following=may_gain)
     for _ in range(_TURNS):
@@ -117,6 +118,16 @@ def _lagrangian(stages: Stages, trajectory: Trajectory, multipliers: Array) -> A
     parts[:-1] += handed_on
     parts[1:] -= handed_on
     return parts  # type: ignore[no-any-return]
+
+
+def _forecast(costs: list[float]) -> float:
+    """What the descent will soon cost, if it goes on falling as it has lately."""
+    pace = max(costs[-1 - _BACK] - costs[-1], 0.0) / _BACK
+    return costs[-1] - _AHEAD * pace
+
+
+def _costs_the_same(answer: Finding, iterate: Proposal) -> bool:
+    return abs(iterate.cost - answer.flight.cost) <= _SAME_COST * answer.flight.gross_cost
 
 
 def _is_apart(stages: Stages, answer: Finding, iterate: Proposal) -> bool:

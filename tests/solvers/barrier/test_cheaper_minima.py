@@ -153,3 +153,16 @@ def test_the_shuttle_reenters_with_no_guess():
     shuttle = PUBLIC["shuttle"]
     result = sc.minimize_l1(shuttle.make(), starts=4)
     assert result.success and result.cost == pytest.approx(shuttle.best, rel=1e-3)
+
+
+@pytest.mark.benchmark
+def test_a_second_start_that_overtakes_late_is_followed():
+    """The first start ends at 5.27. The second is the dearer for some fifty iterations."""
+
+    def pendulum(t, x, u):
+        return [x[1], -0.3 * x[1] - 0.9 * np.sin(x[0]) + u[0]]
+
+    ends = [0, 0], [np.pi, 0]
+    problem = sc.ControlProblem.continuous(pendulum, *ends, 11, 220, bounds=(-0.6, 0.6))
+    costs = np.array([sc.minimize_l1(problem, seed=seed).cost for seed in range(30)])
+    assert (costs < 5.15).sum() >= 27
