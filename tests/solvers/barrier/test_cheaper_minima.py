@@ -45,11 +45,12 @@ def test_nine_random_plants_in_ten_are(make):
 
 def test_different_minima_are_named_with_their_costs():
     problem = FIELDS["mountain_car"].problem()
-    from_zero = sc.minimize_l1(problem, u0=np.zeros(problem.horizon))
+    line = np.linspace(problem.x0, [0.5, 0], problem.horizon + 1)
+    from_line = sc.minimize_l1(problem, x_guess=line)
     result = solved(problem)
-    assert result.cost < 0.95 * from_zero.cost
-    assert f"which cost {result.cost:.4g} and {from_zero.cost:.4g}" in result.message
-    assert "different minima" not in from_zero.message
+    assert result.cost < 0.95 * from_line.cost
+    assert f"which cost {result.cost:.4g} and {from_line.cost:.4g}" in result.message
+    assert "different minima" not in from_line.message
 
 
 @pytest.mark.parametrize("starts", [1, 4])
