@@ -81,6 +81,10 @@ class Conditions:
             multipliers[cone.steps, cone.row] += total[at] * self.face.free(self.y)[at]
         return multipliers
 
+    def bend(self, move: Array) -> float:
+        """moveᵀ·H·move, which is the second derivative of the Lagrangian along the move."""
+        return np.einsum("ja,jab,jb->", move, self.H, move)  # type: ignore[no-any-return]
+
     # Which reduced costs count
 
     def errors(self, reduced_costs: Array, units: Array) -> Array:

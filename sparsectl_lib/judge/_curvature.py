@@ -85,8 +85,7 @@ def _is_a_ripple(conditions: Conditions, curvature: float, move: Array) -> bool:
     if not slope > 0:
         return False
     length = conditions.stages.longest_step(conditions.y, move)
-    bend = np.einsum("ja,jab,jb->", move, conditions.H, move)
-    undone = 2 * slope / (-bend * length)
+    undone = 2 * slope / (-conditions.bend(move) * length)
     return bool(curvature * (1 - undone) > _DOWNHILL)
 
 
@@ -100,9 +99,8 @@ def _is_downhill(conditions: Conditions, curvature: float, move: Array) -> bool:
         return True
     if not curvature < 0:
         return False
-    H = conditions.H
-    bend = np.einsum("ja,jab,jb->", move, H, move)
-    terms = np.einsum("ja,jab,jb->", np.abs(move), np.abs(H), np.abs(move))
+    bend = conditions.bend(move)
+    terms = np.einsum("ja,jab,jb->", np.abs(move), np.abs(conditions.H), np.abs(move))
     return bool(bend < _DOWNHILL * terms and not (conditions.term_sizes * move).any())
 
 

@@ -27,19 +27,17 @@ def line_search(
     merit: Merit, iterate: BarrierIterate, system: System, step: Step, heuristics: Heuristics
 ) -> BarrierIterate:
     """Backtrack until the merit falls enough. If it never does, stay, and damp harder."""
-    before = merit.value(iterate, iterate.trajectory, iterate.slacks)
+    before = merit.value(iterate, iterate.trajectory, system.gaps)
     before += ROUNDINGS * merit.stages.precision * (merit.cost_size + abs(before))
     corrections = _CORRECTIONS if heuristics.second_order else 0
     for alpha in step.longest * _SHORTER ** np.arange(_BACKTRACKS):
         demanded = _ARMIJO * alpha * step.decrease * (1 - alpha / 2)
-        for trajectory, slacks in islice(
-            _trials(merit, iterate, system, step, alpha), 1 + corrections
-        ):
-            if before - merit.value(iterate, trajectory, slacks) > demanded:
-                gaps = merit.interior.gaps(trajectory.y, slacks)
+        trials = _trials(merit, iterate, system, step, alpha)
+        for trajectory, gaps in islice(trials, 1 + corrections):
+            if before - merit.value(iterate, trajectory, gaps) > demanded:
                 return BarrierIterate(
                     trajectory,
-                    slacks,
+                    gaps.scalars[merit.interior.slacks],
                     iterate.multipliers + alpha * (step.multipliers - iterate.multipliers),
                     _next_z(iterate, system, step, gaps),
                     _next_damping(iterate.damping, alpha, step.longest),
@@ -50,8 +48,8 @@ def line_search(
 
 def _trials(
     merit: Merit, iterate: BarrierIterate, system: System, step: Step, alpha: float
-) -> Iterator[tuple[Trajectory, Array]]:
-    """The trajectory and the slacks at this length, and then their second-order corrections.
+) -> Iterator[tuple[Trajectory, Gaps]]:
+    """The trajectory and the gaps at this length, and then their second-order corrections.
 
     The rows are curved, so a good step may raise the penalty: the Maratos effect. A correction
     moves back by the error of their linear model. They go on while that error's square halves.
@@ -62,8 +60,11 @@ def _trials(
     last_size = np.inf
     while True:
         trajectory = merit.stages.evaluate(y)
-        slacks = np.maximum(merit.best_slacks(iterate.subproblem, trajectory), least_slacks)
-        yield trajectory, slacks
+        slacks = least_slacks
+        if len(slacks):
+            slacks = np.maximum(merit.best_slacks(iterate.subproblem, trajectory), slacks)
+        gaps = interior.gaps(y, slacks)
+        yield trajectory, gaps
 
         error = trajectory.rows - iterate.trajectory.rows - alpha * step.d_rows
         size = float(np.vdot(merit.weights * error, error))
@@ -71,7 +72,7 @@ def _trials(
             return
         last_size = size
         back, _ = system.solve(np.zeros(y.shape), -error)
-        share = interior.gaps(y, slacks).longest(interior.changes(back, 0 * slacks))
+        share = gaps.longest(interior.changes(back, 0 * slacks))
         y = interior.moved(y, share * back)
 
 

@@ -72,16 +72,18 @@ class Merit:
         self.sizes, self.weights, self.cost_size = sizes, weights, cost_size
         self._pull = interior.one_sided() / sizes
 
-    def value(self, iterate: BarrierIterate, trajectory: Trajectory, slacks: Array) -> float:
-        """The merit of this trajectory and these slacks, in the iterate's subproblem."""
-        subproblem, r = iterate.subproblem, self.residuals(trajectory, slacks)
+    def value(self, iterate: BarrierIterate, trajectory: Trajectory, gaps: Gaps) -> float:
+        """The merit of a trajectory and its gaps, in the iterate's subproblem."""
+        subproblem = iterate.subproblem
+        r = self.residuals(trajectory, gaps.scalars[self.interior.slacks])
         cost = trajectory.cost + np.vdot(self.linear_term(iterate), trajectory.y)
-        logarithms = self.interior.gaps(trajectory.y, slacks).logarithm()
         of_rows = np.vdot(subproblem.anchor + self.W(subproblem) * r / 2, r)
-        return float(cost - subproblem.mu * logarithms + of_rows)
+        return float(cost - subproblem.mu * gaps.logarithm() + of_rows)
 
     def residuals(self, trajectory: Trajectory, slacks: Array) -> Array:
         """r, shaped as the rows."""
+        if not len(slacks):
+            return trajectory.rows
         r = trajectory.rows.copy()
         r.ravel()[self.interior.inequalities] += slacks
         return r

@@ -23,7 +23,7 @@ from ._turns import Descent
 
 _NEARLY_MET = 1e-9  # of the largest unknown: a coast that misses by more is not worth judging
 _VERTICES = 3  # linear programs for a linear plant: one to solve it, and two to refine that
-_REFINING_TURN = 30  # iterations from the answer on a coarse grid, before the first polish
+_REFINING_TURN = 60  # iterations from the answer on a coarse grid, before the first polish
 _WAIT = 2  # turns of others, before a long descent goes on
 _RESERVE = 1 / 3  # of the iterations: no new descent eats into these, for the closest approach
 _COARSE_SHARE = 1 / 3  # of the iterations: the most that a coarse grid may take

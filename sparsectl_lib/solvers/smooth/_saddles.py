@@ -49,7 +49,7 @@ def _on_edge(stages: Stages, y: Array, sizes: Array) -> Array:
 def _by_barrier(ledger: Ledger, saddle: Finding) -> Proposal | None:
     assert saddle.face and saddle.conditions and saddle.way_down is not None
     stages, flight, way = ledger.stages, saddle.flight, saddle.way_down
-    curvature = np.einsum("ja,jab,jb->", way, saddle.conditions.H, way)
+    curvature = saddle.conditions.bend(way)
     # The cost falls by half the curvature times the square of the length.
     length = np.nan_to_num(np.sqrt(_GAIN * flight.gross_cost / -curvature), posinf=0.0)
     for share in _SHARES:

@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ...basics import Array, times
+from ...basics import Array, column_ranges, times
 from ...judge import Finding
 from ...program import Stages, Trajectory
 from ..barrier import Heuristics, Proposal, Shape, Start, make_start
@@ -42,13 +42,15 @@ def try_second_start(
         return []
     second = Ledger(replace(request, max_iter=first.left), stages, y, first.count)
     costs: list[float] = []
+    x = answer.flight.y[:, stages.x]
+    ranges = column_ranges(x)
 
     def may_gain(iterate: Proposal) -> bool:
         costs.append(iterate.cost)
         if iterate.usable and _costs_the_same(answer, iterate):
             return False
         promising = len(costs) < _TRIAL or _forecast(costs) < answer.flight.cost
-        return promising and _is_apart(stages, answer, iterate)
+        return promising and _is_apart(iterate.y[:, stages.x] - x, ranges)
 
     descent = Descent(second, start, worth_following=may_gain)
     for _ in range(_TURNS):
@@ -130,9 +132,7 @@ def _costs_the_same(answer: Finding, iterate: Proposal) -> bool:
     return abs(iterate.cost - answer.flight.cost) <= _SAME_COST * answer.flight.gross_cost
 
 
-def _is_apart(stages: Stages, answer: Finding, iterate: Proposal) -> bool:
-    """Is it still outside the valley of the answer?"""
-    x = answer.flight.y[:, stages.x]
-    ranges = np.ptp(x, axis=0)
-    distances = np.abs(iterate.y[:, stages.x] - x).mean(axis=0)
+def _is_apart(offsets: Array, ranges: Array) -> bool:
+    """Are states that lie this far from the answer's still outside its valley?"""
+    distances = np.abs(offsets).mean(axis=0)
     return not (distances <= _SAME_VALLEY * ranges)[ranges > 0].all()
