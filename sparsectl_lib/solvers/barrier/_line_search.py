@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from ...basics import Array, times
+from ...basics import times
 from ...program import Trajectory
 from . import _cones as cones
 from ._heuristics import Heuristics

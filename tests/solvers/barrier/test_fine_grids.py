@@ -8,6 +8,12 @@ from benchmarks.missions import MISSIONS
 from benchmarks.peers import run_peer
 from benchmarks.worst_cases import CASES, ipopt_cost, perturbed
 from sparsectl_lib.judge._lanczos import least_curved
+from sparsectl_lib.solvers._arguments import read_request
+from sparsectl_lib.solvers.barrier import Proposal
+from sparsectl_lib.solvers.smooth import Guess
+from sparsectl_lib.solvers.smooth._ledger import Ledger
+from sparsectl_lib.solvers.smooth._once import guessed_unknowns, stages_of
+from sparsectl_lib.solvers.smooth._sliding import slide_burns
 
 
 def solve(name, horizon, **options):
@@ -142,3 +148,29 @@ def test_a_fine_grid_keeps_the_cheaper_valley_of_a_coarse_one(horizon):
 @pytest.mark.parametrize("name", CASES)
 def test_ten_times_the_steps_are_certified(name):
     assert solve(name, 10 * CASES[name].horizon).success
+
+
+@pytest.mark.benchmark
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if case.n_controls > 1])
+def test_ten_times_the_steps_are_certified_for_one_steered_thruster(name):
+    assert solve(name, 10 * CASES[name].horizon, group=True).success
+
+
+@np.errstate(all="ignore")
+def test_burns_that_keep_in_phase_slide_to_where_a_fine_grid_has_them():
+    """On 240 steps the mountain car has a minimum with every push two steps late."""
+
+    def pushes(u):
+        on = np.flatnonzero(u)
+        return on[1:][np.diff(on) > 1] / len(u)
+
+    coarse, fine = (solve("mountain_car", horizon) for horizon in (240, 1200))
+    request, guess = read_request(coarse.problem), Guess.of(coarse)
+    stages = stages_of(request)
+    y = guessed_unknowns(stages, coarse.u, guess)
+    ledger = Ledger(request, stages, y, report=lambda u, breach, cost: None)
+    ledger.judge(Proposal(y, guess.multipliers))
+    slide_burns(ledger)
+    assert ledger.best.optimal and ledger.best.flight.cost <= coarse.cost
+    slid = stages.control(ledger.best.flight.y)
+    assert pushes(slid) == pytest.approx(pushes(fine.u), abs=1 / 240)
