@@ -26,7 +26,9 @@ _SAVES = 1e-7  # of the cost: a smaller saving is none
 
 def slide_burns(ledger: Ledger) -> None:
     """Better the ledger's minimum. The stride doubles while it saves, and then is 1 again."""
-    for choose in (_inner_burns, *(partial(_one_burn, number) for number in range(_MOST))):
+    choices: list[Choice] = [_inner_burns]
+    choices += [partial(_one_burn, number) for number in range(_MOST)]
+    for choose in choices:
         for direction in (-1, 1):
             stride = 1
             while not ledger.halted:
